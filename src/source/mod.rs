@@ -1,0 +1,5 @@
+//! Where bricks come from: stores, file readers and generators, and the converter. No Vulkan.
+
+mod bricks;
+
+pub(crate) use bricks::BrickSource;

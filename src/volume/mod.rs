@@ -1,0 +1,13 @@
+//! Plain types that describe a volume and its bricks. No I/O and no Vulkan.
+
+mod geometry;
+mod info;
+mod pyramid;
+mod summary;
+mod voxel;
+
+pub use geometry::Geometry;
+pub use info::VolumeInfo;
+pub(crate) use pyramid::{APRON, BrickId, Level, LevelShape, MAX_LEVELS, Pyramid};
+pub(crate) use summary::Summary;
+pub use voxel::VoxelType;

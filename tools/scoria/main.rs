@@ -1,0 +1,3 @@
+//! The `scoria` tool.
+
+fn main() {}
