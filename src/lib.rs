@@ -8,4 +8,8 @@ mod source;
 mod volume;
 
 pub use error::{Error, ErrorKind, Result};
+pub use source::{
+    ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout, Region, Volume, VoxelSource,
+    convert, inspect, verify,
+};
 pub use volume::{Geometry, VolumeInfo, VoxelType};

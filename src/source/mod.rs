@@ -1,5 +1,32 @@
 //! Where bricks come from: stores, file readers and generators, and the converter. No Vulkan.
+//!
+//! Voxels travel in two forms: padded bricks ([`BrickSource`]) and plain boxes ([`VoxelSource`]).
+//! `on_demand` and `assembled` turn each into the other.
 
+mod assembled;
+mod block;
 mod bricks;
+mod cache;
+mod convert;
+mod file;
+mod flat;
+mod formats;
+mod generate;
+mod handle;
+mod input;
+mod on_demand;
+mod options;
+mod sample;
+mod staged;
+mod store;
+mod task;
+mod voxels;
 
 pub(crate) use bricks::BrickSource;
+pub use convert::{ConvertOptions, convert};
+pub(crate) use generate::is_generator;
+pub use handle::Volume;
+pub use input::{Inspection, inspect};
+pub use options::{OpenOptions, Progress, ProgressCallback, RawLayout};
+pub use store::verify;
+pub use voxels::{Region, VoxelSource};

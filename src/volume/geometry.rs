@@ -38,6 +38,19 @@ impl Geometry {
         DAffine3::from_cols(x, y, z, self.origin.into())
     }
 
+    /// Gives a direction to each axis of one voxel that has none, as in the header of a 2D image:
+    /// at a right angle to the others, and of length 1.
+    pub(crate) fn with_flat_axes_filled(mut self, size: [u32; 3]) -> Self {
+        for axis in (0..3).filter(|&axis| size[axis] == 1) {
+            let [own, next, last] = [0, 1, 2].map(|turn| DVec3::from(self.axes[(axis + turn) % 3]));
+            if own == DVec3::ZERO {
+                let across_one = || Some((next + last).try_normalize()?.any_orthonormal_vector());
+                self.axes[axis] = next.cross(last).try_normalize().or_else(across_one).unwrap_or(DVec3::X).into();
+            }
+        }
+        self
+    }
+
     /// Whether the transform is finite and its axes span a volume.
     pub(crate) fn is_invertible(&self) -> bool {
         let transform = self.voxel_to_world();

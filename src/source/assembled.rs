@@ -1,0 +1,33 @@
+//! Puts boxes of level 0 together from bricks, so that anything that can be viewed can be converted.
+
+use std::sync::Arc;
+
+use super::block::{Block, copy_shared};
+use super::{BrickSource, Region, VoxelSource};
+use crate::error::Result;
+use crate::volume::{BrickId, Level, VolumeInfo};
+
+/// Serves level 0 only.
+pub(super) struct Assembled(pub Arc<dyn BrickSource>);
+
+impl VoxelSource for Assembled {
+    fn info(&self) -> &VolumeInfo {
+        self.0.info()
+    }
+
+    fn read(&self, region: &Region, voxels: &mut [u8]) -> Result<()> {
+        let (info, pyramid) = (self.0.info(), self.0.pyramid());
+        let (stack, wanted) = (info.stack(region.channel, region.time)?, region.block());
+        // Aprons count as voxels, which spares the neighbours when a padded box is wanted.
+        let grid = pyramid.level(Level(0)).bricks;
+        let first = ((wanted.start.as_uvec3() + pyramid.apron()) / pyramid.brick()).min(grid - 1);
+        let last = (wanted.end() - 1).as_uvec3().saturating_sub(pyramid.apron()) / pyramid.brick();
+
+        let mut brick = vec![0; pyramid.padded_voxels() * info.voxel_bytes()];
+        for at in Block::new(first, last.saturating_sub(first) + 1).places() {
+            self.0.read(BrickId { stack, level: Level(0), at }, &mut brick)?;
+            copy_shared(Block::padded_brick(pyramid, at), &brick, wanted, voxels, info.voxel_bytes());
+        }
+        Ok(())
+    }
+}

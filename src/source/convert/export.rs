@@ -1,0 +1,30 @@
+//! Writes level 0 as one plain array.
+
+use super::tiles::Tiling;
+use crate::error::Result;
+use crate::source::block::Buffer;
+use crate::source::file::NamedFile;
+use crate::source::flat::{Flat, Layout};
+use crate::source::task::Stage;
+use crate::source::{OpenOptions, Region, VoxelSource};
+use crate::volume::{Level, Pyramid};
+
+/// Writes `header`, and then the voxels as [`Layout::stacked`] orders them.
+pub(super) fn array(
+    source: &dyn VoxelSource,
+    header: &str,
+    file: &NamedFile,
+    options: &OpenOptions,
+) -> Result<()> {
+    let info = source.info();
+    let output = Flat { file, start: header.len() as u64, layout: Layout::stacked(info.clone())? };
+    let stage = Stage::begin("converting", output.layout.bytes, options)?;
+    file.write_at(0, header.as_bytes())?;
+    Tiling::new(info, &Pyramid::new(info), options)?.run(Level(0), |tile, buffer: &mut Buffer| {
+        let region = Region::new(info, tile.stack, tile.voxels);
+        let voxels = buffer.bytes(tile.voxels.voxels() * info.voxel_bytes());
+        source.read(&region, voxels)?;
+        output.write(&region, voxels)?;
+        stage.advance(voxels.len())
+    })
+}

@@ -1,0 +1,89 @@
+//! Turns any input into a store or a plain array, tile by tile, within a RAM budget.
+
+mod build;
+mod downsample;
+mod export;
+mod select;
+mod summarize;
+mod tiles;
+
+use std::path::Path;
+
+pub(super) use build::build_store;
+use select::Selection;
+
+use super::OpenOptions;
+use super::formats::nrrd;
+use super::input::Input;
+use super::staged::Staged;
+use crate::error::{Error, Result};
+use crate::volume::VolumeInfo;
+
+/// How to [`convert`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ConvertOptions {
+    /// How to read the input, with the RAM budget and the progress callback.
+    pub open: OpenOptions,
+    /// The one channel to keep. The default is all, or channel 0 for `.raw`.
+    pub channel: Option<u32>,
+    /// The one time point to keep. The default is all, or time 0 for `.raw`.
+    pub time: Option<u32>,
+    /// Whether an existing output is replaced.
+    pub force: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Target {
+    Store,
+    Nrrd,
+    Raw,
+}
+
+/// Converts a file or a generator to the format that `output` ends in: `.scoria`, `.nrrd` or `.raw`.
+///
+/// The output appears only when it is complete, and never replaces a file of the input.
+pub fn convert(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
+    let (path, output) = (input.as_ref(), output.as_ref());
+    let (_, input) = Input::open(path, &options.open)?;
+    let files = match &input {
+        Input::Bricks(_) => vec![path],
+        Input::Plain(reader) => reader.files(),
+    };
+    if let Ok(existing) = output.canonicalize()
+        && files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == existing))
+    {
+        let problem = "the output would replace the input; choose another name";
+        return Err(Error::invalid(problem).about(output.display()));
+    }
+    write(&input, &path.to_string_lossy(), output, options)
+}
+
+/// `name` is what messages call the input.
+pub(super) fn write(input: &Input, name: &str, output: &Path, options: &ConvertOptions) -> Result<()> {
+    let target = Target::of(output)?;
+    let default = (target == Target::Raw).then_some(0);
+    let selection = Selection::new(input.info(), options.channel.or(default), options.time.or(default))
+        .map_err(|error| error.about(name))?;
+    let info = VolumeInfo { labels: selection.info.labels || options.open.labels, ..selection.info.clone() };
+
+    let output = Staged::create(output, options.force)?;
+    let voxels = selection.of(input.voxels(output.folder(), &options.open)?);
+    match target {
+        Target::Store => build_store(&voxels, &info, &output, &options.open)?,
+        Target::Nrrd => export::array(&voxels, &nrrd::header_for(&info), &output.file, &options.open)?,
+        Target::Raw => export::array(&voxels, "", &output.file, &options.open)?,
+    }
+    output.commit()
+}
+
+impl Target {
+    fn of(output: &Path) -> Result<Self> {
+        match output.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("scoria") => Ok(Self::Store),
+            Some("nrrd") => Ok(Self::Nrrd),
+            Some("raw") => Ok(Self::Raw),
+            _ => Err(Error::invalid("the output must end in .scoria, .nrrd or .raw").about(output.display())),
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! The public handle of an open volume.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::input::Input;
+use super::on_demand::OnDemand;
+use super::{BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert};
+use crate::error::Result;
+use crate::volume::VolumeInfo;
+
+/// An open volume. Clones are cheap and refer to the same voxels.
+#[derive(Clone)]
+pub struct Volume {
+    source: Arc<dyn BrickSource>,
+    name: Arc<str>,
+}
+
+impl Volume {
+    /// Opens a file, or a generator such as `mandelbulb:512` or `pattern:4096x4096x64`.
+    ///
+    /// A format without bricks is converted into the cache folder the first time.
+    pub fn open(input: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(input, &OpenOptions::default())
+    }
+
+    /// Like [`open`](Self::open), with options.
+    pub fn open_with(input: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
+        let path = input.as_ref();
+        let source = match Input::open(path, options)?.1 {
+            Input::Bricks(source) => source,
+            Input::Plain(reader) => Arc::new(cache::converted(path, &*reader, options)?),
+        };
+        Ok(Self { source, name: path.to_string_lossy().into() })
+    }
+
+    /// A volume whose voxels the program supplies on demand.
+    pub fn from_source(source: impl VoxelSource + 'static) -> Result<Self> {
+        Ok(Self { source: Arc::new(OnDemand::new(source)?), name: "the host's volume".into() })
+    }
+
+    /// The volume's shape, type and place.
+    pub fn info(&self) -> &VolumeInfo {
+        self.source.info()
+    }
+
+    /// The number of resolutions.
+    pub fn levels(&self) -> u32 {
+        self.source.pyramid().levels().len() as u32
+    }
+
+    /// Writes the volume to a file, as [`convert`](crate::convert) does.
+    pub fn save(&self, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
+        convert::write(&Input::Bricks(self.source().clone()), self.name(), output.as_ref(), options)
+    }
+
+    pub(crate) fn source(&self) -> &Arc<dyn BrickSource> {
+        &self.source
+    }
+
+    /// What messages call the volume.
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+}
+
+impl fmt::Debug for Volume {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Volume").field("name", &self.name).field("info", self.info()).finish()
+    }
+}

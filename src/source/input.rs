@@ -1,0 +1,78 @@
+//! Finds out what an input is and reads its header. Nothing here converts.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::assembled::Assembled;
+use super::formats::{self, Probe, Reader};
+use super::store::Store;
+use super::{BrickSource, OpenOptions, VoxelSource, generate, is_generator};
+use crate::error::Result;
+use crate::volume::{Pyramid, VolumeInfo};
+
+/// An input whose header has been read.
+pub(super) enum Input {
+    /// It can be viewed in place.
+    Bricks(Arc<dyn BrickSource>),
+    /// It has to be converted first.
+    Plain(Box<dyn Reader>),
+}
+
+impl Input {
+    /// Returns the format's name too.
+    pub fn open(path: &Path, options: &OpenOptions) -> Result<(&'static str, Self)> {
+        if is_generator(path) {
+            return Ok(("generator", Self::Bricks(generate::open(path)?)));
+        }
+        let probe = Probe::new(path)?;
+        if Store::has_magic(&probe.head) || probe.has_ending(&[".scoria"]) {
+            return Ok(("Scoria store", Self::Bricks(Arc::new(Store::open(path)?))));
+        }
+        let format = formats::recognise(&probe, options)?;
+        Ok((format.name, Self::Plain((format.open)(&probe, options)?)))
+    }
+
+    pub fn info(&self) -> &VolumeInfo {
+        match self {
+            Self::Bricks(source) => source.info(),
+            Self::Plain(reader) => reader.info(),
+        }
+    }
+
+    /// Level 0, ready to be read in any order; see [`Reader::voxels`].
+    pub fn voxels(&self, scratch: &Path, options: &OpenOptions) -> Result<Box<dyn VoxelSource>> {
+        match self {
+            Self::Bricks(source) => Ok(Box::new(Assembled(source.clone()))),
+            Self::Plain(reader) => reader.voxels(scratch, options),
+        }
+    }
+}
+
+/// What an input's header says.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The name of the format, for people.
+    pub format: &'static str,
+    /// The volume's shape, type and place.
+    pub info: VolumeInfo,
+    /// The size of each level that the open volume has, finest first.
+    pub levels: Vec<[u32; 3]>,
+    /// The voxels that one brick owns.
+    pub brick: [u32; 3],
+}
+
+/// Describes an input from its header alone, without converting it.
+pub fn inspect(input: impl AsRef<Path>, options: &OpenOptions) -> Result<Inspection> {
+    let (format, input) = Input::open(input.as_ref(), options)?;
+    let mut info = input.info().clone();
+    let pyramid = match &input {
+        Input::Bricks(source) => source.pyramid().clone(),
+        Input::Plain(_) => {
+            info.labels |= options.labels;
+            Pyramid::new(&info)
+        }
+    };
+    let levels = pyramid.levels().iter().map(|level| level.size.into()).collect();
+    Ok(Inspection { format, info, levels, brick: pyramid.brick().into() })
+}

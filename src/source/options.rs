@@ -1,0 +1,72 @@
+//! What a caller can say about how an input is opened.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::volume::VoxelType;
+
+/// How to open an input. The default suits every file that has a header.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct OpenOptions {
+    /// Where converted files are kept. The default is `SCORIA_CACHE_DIR`, or else `scoria` in the
+    /// user's cache folder.
+    pub cache_dir: Option<PathBuf>,
+    /// The most bytes that a conversion may use for its buffers. The default is 256 MiB.
+    pub ram_budget: Option<u64>,
+    /// The layout of a file without a header.
+    pub raw: RawLayout,
+    /// Whether the values name objects, so that a conversion builds coarser levels by mode.
+    pub labels: bool,
+    /// Hears about long work, and can cancel it.
+    pub progress: Option<ProgressCallback>,
+}
+
+/// The layout of a file without a header. What is left out is taken from a file name such as
+/// `head_48x62x42_uint8.raw`.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct RawLayout {
+    /// Voxels along x, y and z. With this set, any file but a store is read as raw voxels.
+    pub size: Option<[u32; 3]>,
+    /// The type of the values.
+    pub voxel_type: Option<VoxelType>,
+    /// The distance between voxels. The default is 1.
+    pub spacing: Option<[f64; 3]>,
+    /// Bytes before the first voxel.
+    pub offset: u64,
+    /// Whether the most significant byte of a value comes first.
+    pub big_endian: bool,
+}
+
+/// How far one stage of some long work has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// A word for people, such as `converting`.
+    pub stage: &'static str,
+    /// Bytes of voxels dealt with.
+    pub done: u64,
+    /// What `done` will be at the end of the stage.
+    pub total: u64,
+}
+
+/// A function that hears about [`Progress`].
+#[derive(Clone)]
+pub struct ProgressCallback(pub(super) Arc<dyn Fn(Progress) -> ControlFlow<()> + Send + Sync>);
+
+impl ProgressCallback {
+    /// `callback` is called from the working threads, one call at a time. If it breaks, the work
+    /// ends with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) and leaves no file.
+    pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self(Arc::new(callback))
+    }
+}
+
+impl fmt::Debug for ProgressCallback {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ProgressCallback")
+    }
+}

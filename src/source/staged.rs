@@ -1,0 +1,88 @@
+//! An output that gets its name only once it is complete.
+//!
+//! Until then it is `scoria-XXXXXXXX.partial` in the same folder, and locked. A partial file that
+//! nobody has locked was left by a killed process, and the next writer in that folder removes it.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::Path;
+
+use tempfile::TempPath;
+
+use super::file::NamedFile;
+use crate::error::{Error, ErrorKind, Result};
+
+const PREFIX: &str = "scoria-";
+const RANDOM_LETTERS: usize = 8;
+const SUFFIX: &str = ".partial";
+
+pub(super) struct Staged {
+    pub file: NamedFile,
+    partial: TempPath,
+    replace: bool,
+}
+
+impl Staged {
+    pub fn create(path: &Path, replace: bool) -> Result<Self> {
+        if path.is_dir() {
+            return Err(Error::io(path, &io::ErrorKind::IsADirectory.into()));
+        }
+        if !replace && path.symlink_metadata().is_ok() {
+            return Err(exists(path));
+        }
+        let folder = folder_of(path);
+        remove_abandoned(folder);
+        let create = |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
+        let (file, partial) = tempfile::Builder::new()
+            .prefix(PREFIX)
+            .rand_bytes(RANDOM_LETTERS)
+            .suffix(SUFFIX)
+            .make_in(folder, create)
+            .map_err(|cause| Error::io(folder, &cause).about(format!("cannot write {}", path.display())))?
+            .into_parts();
+        // Where files cannot be locked, nothing counts as abandoned either.
+        file.lock().ok();
+        Ok(Self { file: NamedFile { file, path: path.into() }, partial, replace })
+    }
+
+    /// Where scratch files belong: on the disk that was chosen to hold the result.
+    pub fn folder(&self) -> &Path {
+        folder_of(&self.file.path)
+    }
+
+    pub fn commit(self) -> Result<()> {
+        let Self { file, partial, replace } = self;
+        file.file.sync_data().map_err(|cause| file.error(&cause))?;
+        let named = if replace { partial.persist(&file.path) } else { partial.persist_noclobber(&file.path) };
+        named.map_err(|failure| match failure.error.kind() {
+            io::ErrorKind::AlreadyExists => exists(&file.path),
+            _ => file.error(&failure.error),
+        })
+    }
+}
+
+fn exists(path: &Path) -> Error {
+    Error::new(ErrorKind::Io, format!("{}: the file exists; use --force to replace it", path.display()))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn remove_abandoned(folder: &Path) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        let letters = name.to_str().and_then(|name| name.strip_prefix(PREFIX)?.strip_suffix(SUFFIX));
+        if letters.is_some_and(|letters| letters.len() == RANDOM_LETTERS) && is_abandoned(&entry.path()) {
+            fs::remove_file(entry.path()).ok();
+        }
+    }
+}
+
+fn is_abandoned(path: &Path) -> bool {
+    let Ok(NamedFile { file, .. }) = NamedFile::open(path) else { return false };
+    let Ok(metadata) = file.metadata() else { return false };
+    // An empty, new file may be between its creation and its lock.
+    let age = metadata.modified().ok().and_then(|time| time.elapsed().ok()).unwrap_or_default();
+    (metadata.len() > 0 || age.as_secs() >= 60) && file.try_lock().is_ok()
+}

@@ -1,0 +1,13 @@
+//! The `.scoria` store: one file of checksummed LZ4 bricks. docs/store.md states the format.
+
+mod codec;
+mod description;
+mod layout;
+mod mapping;
+mod reader;
+mod verify;
+mod writer;
+
+pub(super) use reader::Store;
+pub use verify::verify;
+pub(super) use writer::{Batch, StoreWriter};

@@ -1,0 +1,124 @@
+//! Writes a new store from many threads, in any order, with no memory that grows with the volume.
+//!
+//! The index has a fixed place before the bricks, so each record goes straight to the file. The
+//! header is written last: until then the file is not a store.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytemuck::{Zeroable, bytes_of};
+
+use super::codec::Encoder;
+use super::description;
+use super::layout::{
+    HEADER_BYTES, Header, LINK_BYTES, Link, MAGIC, Numbering, PAGE_RECORDS, RECORD_BYTES, Record, Sealed,
+    VERSION, encoding,
+};
+use crate::error::{Error, Result};
+use crate::source::file::{NamedFile, ReadAt};
+use crate::volume::{BrickId, Pyramid, Summary, VolumeInfo};
+
+pub(in crate::source) struct StoreWriter<'a> {
+    file: &'a NamedFile,
+    info: &'a VolumeInfo,
+    numbering: Numbering,
+    header: Header,
+    /// The offset of the first record.
+    records: u64,
+    end: AtomicU64,
+}
+
+/// One thread's bricks on their way into the file.
+#[derive(Default)]
+pub(in crate::source) struct Batch {
+    encoder: Encoder,
+    bytes: Vec<u8>,
+    /// With their numbers. Their places count from the start of `bytes`.
+    records: Vec<(u64, Record)>,
+}
+
+impl<'a> StoreWriter<'a> {
+    pub fn new(file: &'a NamedFile, info: &'a VolumeInfo, pyramid: &Pyramid) -> Result<Self> {
+        let numbering = Numbering::new(info, pyramid.clone())
+            .ok_or_else(|| Error::invalid("the volume has more bricks than a store can hold"))?;
+        let text = description::write(info, pyramid);
+        let description = 2 * HEADER_BYTES as u64;
+        file.write_at(description, &text)?;
+        let header = Header {
+            magic: MAGIC,
+            version: VERSION,
+            identity: RandomState::new().hash_one(&text),
+            generation: 1,
+            description,
+            description_length: text.len() as u64,
+            description_checksum: crc32fast::hash(&text),
+            directory: description + text.len() as u64,
+            ..Header::zeroed()
+        };
+        let records = header.directory + numbering.pages() * LINK_BYTES;
+        let end = AtomicU64::new(records + numbering.count * RECORD_BYTES);
+        Ok(Self { file, info, numbering, header, records, end })
+    }
+
+    /// Adds a padded brick to a batch.
+    pub fn add(&self, batch: &mut Batch, brick: BrickId, summary: Summary, voxels: &[u8]) {
+        let Summary { min, max, entropy, uniform } = summary;
+        let mut record = Record { min, max, entropy, ..Record::zeroed() };
+        if let Some(voxel) = uniform {
+            (record.encoding, record.place) = (encoding::UNIFORM, u64::from_le_bytes(voxel));
+        } else {
+            let (encoding, stored) = batch.encoder.encode(self.info, voxels);
+            (record.encoding, record.place) = (encoding, batch.bytes.len() as u64);
+            (record.length, record.checksum) = (stored.len() as u32, crc32fast::hash(stored));
+            batch.bytes.extend_from_slice(stored);
+        }
+        batch.records.push((self.numbering.number(brick), record));
+    }
+
+    /// Writes a batch and empties it.
+    pub fn flush(&self, batch: &mut Batch) -> Result<()> {
+        let start = self.end.fetch_add(batch.bytes.len() as u64, Ordering::Relaxed);
+        self.file.write_at(start, &batch.bytes)?;
+        let finished = |&(number, mut record): &(u64, Record)| {
+            if record.encoding != encoding::UNIFORM {
+                record.place += start;
+            }
+            record.sealed(self.header.identity ^ number)
+        };
+        for run in batch.records.chunk_by(|before, after| before.0 + 1 == after.0) {
+            let records: Vec<_> = run.iter().map(finished).collect();
+            self.file.write_at(self.records + run[0].0 * RECORD_BYTES, bytemuck::cast_slice(&records))?;
+        }
+        batch.bytes.clear();
+        batch.records.clear();
+        Ok(())
+    }
+
+    /// The summary of a brick that has been flushed.
+    pub fn summary(&self, brick: BrickId) -> Result<Summary> {
+        let mut record = Record::zeroed();
+        let offset = self.records + self.numbering.number(brick) * RECORD_BYTES;
+        self.file.read_at(offset, bytemuck::bytes_of_mut(&mut record))?;
+        Ok(record.summary())
+    }
+
+    /// Makes the file a store. Every brick must have been flushed.
+    pub fn finish(self) -> Result<()> {
+        for page in 0..self.numbering.pages() {
+            let link = Link { page: self.records + page * PAGE_RECORDS * RECORD_BYTES, ..Link::zeroed() };
+            let link = link.sealed(self.header.identity ^ page);
+            self.file.write_at(self.header.directory + page * LINK_BYTES, bytes_of(&link))?;
+        }
+        // Waiting for the disk now leaves only a moment in which a partial file has a header.
+        self.file.file.sync_data().map_err(|cause| self.file.error(&cause))?;
+        let header = Header { end: self.end.into_inner(), ..self.header }.sealed(0);
+        self.file.write_at(0, bytemuck::cast_slice(&[header; 2]))
+    }
+}
+
+impl Batch {
+    /// The bytes that wait to be flushed.
+    pub fn pending(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.records[..])
+    }
+}
