@@ -9,7 +9,7 @@ mod volume;
 
 pub use error::{Error, ErrorKind, Result};
 pub use source::{
-    ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout, Region, Volume, VoxelSource,
-    convert, inspect, verify,
+    ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout, Region, Volume,
+    VoxelSource, convert, inspect, verify,
 };
 pub use volume::{Geometry, VolumeInfo, VoxelType};

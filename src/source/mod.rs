@@ -20,6 +20,8 @@ mod sample;
 mod staged;
 mod store;
 mod task;
+#[cfg(test)]
+mod tests;
 mod voxels;
 
 pub(crate) use bricks::BrickSource;

@@ -10,6 +10,8 @@ use super::{OpenOptions, Progress, ProgressCallback};
 use crate::error::{Error, ErrorKind, Result};
 
 const DEFAULT_RAM_BUDGET: u64 = 256 << 20;
+/// With less, a thread's reads are so short that another thread costs more than it gains.
+const USEFUL_SHARE: u64 = 8 << 20;
 
 /// One stage of work, counted in bytes of voxels.
 pub(super) struct Stage<'a> {
@@ -45,16 +47,16 @@ pub(super) struct Workers {
 }
 
 impl Workers {
-    /// As many as there are cores, unless that would leave each less than `least_bytes`.
+    /// As many as there are cores, if the budget is enough. One thread needs `least_bytes`.
     pub fn new(options: &OpenOptions, least_bytes: usize) -> Result<Self> {
         let budget = options.ram_budget.unwrap_or(DEFAULT_RAM_BUDGET);
-        let cores = thread::available_parallelism().map_or(1, NonZero::get) as u64;
-        let threads = cores.min(budget / least_bytes as u64);
-        if threads == 0 {
+        if budget < least_bytes as u64 {
             let least = least_bytes.div_ceil(1 << 20);
             let problem = format!("a RAM budget of {budget} bytes is too small; allow at least {least} MiB");
             return Err(Error::new(ErrorKind::Memory, problem));
         }
+        let cores = thread::available_parallelism().map_or(1, NonZero::get) as u64;
+        let threads = (budget / USEFUL_SHARE.max(least_bytes as u64)).clamp(1, cores);
         Ok(Self { threads, bytes_each: budget / threads })
     }
 

@@ -45,7 +45,8 @@ impl Geometry {
             let [own, next, last] = [0, 1, 2].map(|turn| DVec3::from(self.axes[(axis + turn) % 3]));
             if own == DVec3::ZERO {
                 let across_one = || Some((next + last).try_normalize()?.any_orthonormal_vector());
-                self.axes[axis] = next.cross(last).try_normalize().or_else(across_one).unwrap_or(DVec3::X).into();
+                self.axes[axis] =
+                    next.cross(last).try_normalize().or_else(across_one).unwrap_or(DVec3::X).into();
             }
         }
         self

@@ -74,11 +74,9 @@ fn mean_color<const CHANNELS: usize>(colors: [[u8; CHANNELS]; 8]) -> [u8; CHANNE
 fn mean_by_alpha(colors: [[u8; 4]; 8]) -> [u8; 4] {
     let mut mean = mean_color(colors);
     let weight: u32 = colors.iter().map(|color| u32::from(color[3])).sum();
-    if weight > 0 {
-        for (channel, mean) in mean[..3].iter_mut().enumerate() {
-            let sum: u32 = colors.iter().map(|color| u32::from(color[channel]) * u32::from(color[3])).sum();
-            *mean = ((sum + weight / 2) / weight) as u8;
-        }
+    for (channel, mean) in mean[..3].iter_mut().enumerate() {
+        let sum: u32 = colors.iter().map(|color| u32::from(color[channel]) * u32::from(color[3])).sum();
+        *mean = (sum + weight / 2).checked_div(weight).map_or(*mean, |weighted| weighted as u8);
     }
     mean
 }

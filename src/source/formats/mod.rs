@@ -76,6 +76,9 @@ pub(super) fn recognise(probe: &Probe, options: &OpenOptions) -> Result<&'static
     let signed = FORMATS.into_iter().find(|format| (format.has_signature)(probe));
     let Some(format) = signed.or_else(|| FORMATS.into_iter().find(|format| probe.has_ending(format.endings)))
     else {
+        if probe.path.is_dir() {
+            return Err(Error::data(probe.path, "this is a folder; name a volume file"));
+        }
         let names = FORMATS.map(|format| format.name).join(", ");
         let remedy = "for voxels without a header, give --raw-size and --raw-type";
         return Err(Error::data(

@@ -47,10 +47,7 @@ impl Header {
             } else if input.limit() == 0 {
                 return Err(Error::data(path, "the header has no end within 64 MiB"));
             } else if line.trim().is_empty() {
-                // A blank line ends the header, but only attached data can follow one.
-                if bytes.is_empty() || header.field("data file").is_none() {
-                    break;
-                }
+                break;
             } else {
                 header
                     .add(line.trim())

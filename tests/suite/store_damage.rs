@@ -1,0 +1,119 @@
+//! Stores that are cut short, corrupted, edited or replaced.
+
+use std::fs::{self, File};
+use std::io::{Seek, SeekFrom, Write};
+use std::path::PathBuf;
+
+use proptest::prelude::*;
+use proptest::sample::Index;
+use scoria::{ConvertOptions, ErrorKind, OpenOptions, Volume, VolumeInfo, VoxelType};
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::arrays::{Array, assert_refused, seeded, values_of};
+use crate::store_file::StoreFile;
+
+const HEADER: usize = 4096;
+
+fn small_store(size: [u32; 3]) -> (TempDir, PathBuf, Array) {
+    let array =
+        Array::new(VolumeInfo::new(size, VoxelType::U8), |[x, y, z], _| vec![(x / 9 + y / 5 + z) as u8]);
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("scan.scoria");
+    array.save(&path, &ConvertOptions::default());
+    (folder, path, array)
+}
+
+#[test]
+fn any_flipped_bit_is_found_and_never_misread() {
+    let (_folder, path, array) = small_store([70, 40, 20]);
+    let whole = fs::read(&path).unwrap();
+    let index_end = StoreFile::read(&path).record(8);
+    let offsets = prop_oneof![0..64usize, 2 * HEADER..index_end, 0..whole.len()];
+    proptest!(seeded(400), |(offset in offsets, bit in 0..8u8)| {
+        let mut bytes = whole.clone();
+        bytes[offset] ^= 1u8 << bit;
+        fs::write(&path, bytes).unwrap();
+        let error = scoria::verify(&path, &OpenOptions::default()).unwrap_err();
+        prop_assert!(error.kind() == ErrorKind::Data && error.to_string().contains("scan.scoria"));
+        prop_assert!(values_of(&path, 0, 0).ok().is_none_or(|values| values == array.bytes));
+    });
+}
+
+#[test]
+fn a_store_cut_anywhere_does_not_open() {
+    let (_folder, path, _) = small_store([70, 40, 20]);
+    let whole = fs::read(&path).unwrap();
+    proptest!(seeded(200), |(cut: Index)| {
+        fs::write(&path, &whole[..8 + cut.index(whole.len() - 8)]).unwrap();
+        prop_assert!(Volume::open(&path).unwrap_err().to_string().contains("truncated"));
+    });
+}
+
+#[test]
+fn a_store_from_the_future_asks_for_an_update() {
+    let (_folder, path, _) = small_store([4; 3]);
+    let mut bytes = fs::read(&path).unwrap();
+    (bytes[8], bytes[HEADER + 8]) = (2, 2);
+    fs::write(&path, bytes).unwrap();
+    assert_refused(&path, "format version 2");
+}
+
+#[test]
+fn a_store_truncated_or_overwritten_while_open_is_an_error() {
+    let (folder, path, _) = small_store([70, 40, 20]);
+    let volume = Volume::open(&path).unwrap();
+    let export =
+        || volume.save(folder.path().join("out.raw"), &ConvertOptions::default()).unwrap_err().to_string();
+    File::options().write(true).open(&path).unwrap().set_len(100).unwrap();
+    assert!(export().contains("truncated while it was open"), "{}", export());
+
+    let (_other_folder, other, _) = small_store([70, 40, 21]);
+    fs::write(&path, fs::read(other).unwrap()).unwrap();
+    assert!(export().contains("corrupt"), "{}", export());
+}
+
+#[test]
+fn an_appended_edit_shows_only_after_its_header_and_only_to_new_readers() {
+    let (folder, path, array) = small_store([9, 8, 7]);
+    let before = Volume::open(&path).unwrap();
+    let mut store = StoreFile::read(&path);
+    store.description["history"] = json!(["filled"]);
+    let header = store.append_edit(42);
+    let mut file = File::options().write(true).open(&path).unwrap();
+    let mut write_start = |bytes: &[u8]| {
+        file.seek(SeekFrom::Start(0)).and_then(|_| file.write_all(bytes)).unwrap();
+        values_of(&path, 0, 0).unwrap()
+    };
+
+    assert_eq!(write_start(&store.bytes), array.bytes);
+    assert_eq!(write_start(&header[..HEADER / 2]), array.bytes);
+    assert_eq!(write_start(&header), [42; 9 * 8 * 7]);
+    scoria::verify(&path, &OpenOptions::default()).unwrap();
+    before.save(folder.path().join("old.raw"), &ConvertOptions::default()).unwrap();
+    assert_eq!(fs::read(folder.path().join("old.raw")).unwrap(), array.bytes);
+}
+
+#[test]
+fn an_impossible_description_is_refused_despite_its_checksum() {
+    for (key, value) in [
+        ("size", json!([0, 1, 1])),
+        ("size", json!([1u32 << 30, 1u32 << 30, 1u32 << 30])),
+        ("timepoints", json!(100_000_000)),
+        ("dtype", json!("complex64")),
+        ("brick", json!([0, 8, 8])),
+        ("brick", json!([1u32 << 31, 1u32 << 31, 8])),
+        ("apron", json!([1, 1, 1])),
+        ("shifts", json!([])),
+        ("shifts", json!([[0, 0, 0], [40, 0, 0]])),
+        ("axes", json!([[1, 0, 0], [1, 0, 0], [0, 0, 1]])),
+    ] {
+        let (_folder, path, _) = small_store([9, 8, 7]);
+        let mut store = StoreFile::read(&path);
+        store.description[key] = value;
+        let header = store.append_edit(0);
+        store.bytes[..HEADER].copy_from_slice(&header);
+        fs::write(&path, store.bytes).unwrap();
+        assert_eq!(Volume::open(&path).expect_err(key).kind(), ErrorKind::Data);
+    }
+}

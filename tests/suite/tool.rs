@@ -1,0 +1,52 @@
+//! Runs the `scoria` tool, and finds the optional test data.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+/// The tool, working in `folder` with its cache in `folder/cache`.
+pub fn scoria(folder: &Path, args: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_scoria"));
+    command.args(args).current_dir(folder).env("SCORIA_CACHE_DIR", folder.join("cache")).stdin(Stdio::null());
+    command
+}
+
+/// Returns stdout.
+pub fn succeed(folder: &Path, args: &[&str]) -> String {
+    let output = scoria(folder, args).output().unwrap();
+    assert!(output.status.success(), "{args:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// Expects an exit code, nothing on stdout, and a message that has all `phrases`.
+pub fn fail(folder: &Path, args: &[&str], code: i32, phrases: &[&str]) {
+    let output = scoria(folder, args).output().unwrap();
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert_eq!((output.status.code(), output.stdout.len()), (Some(code), 0), "{args:?}: {message}");
+    for phrase in phrases {
+        assert!(message.contains(phrase), "{args:?}: no {phrase:?} in {message:?}");
+    }
+}
+
+/// The names in a folder, sorted.
+pub fn listing(folder: &Path) -> Vec<String> {
+    let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut names: Vec<_> = entries.collect();
+    names.sort();
+    names
+}
+
+/// A path below `SCORIA_TEST_DATA`. Says that the test is skipped if that is not set.
+pub fn test_data(relative: &str) -> Option<PathBuf> {
+    let root = std::env::var_os("SCORIA_TEST_DATA").filter(|root| !root.is_empty());
+    if root.is_none() {
+        note_skipped("SCORIA_TEST_DATA is not set");
+    }
+    root.map(|root| Path::new(&root).join(relative))
+}
+
+/// Writes past the test harness, which would swallow the note.
+pub fn note_skipped(reason: &str) {
+    use std::io::Write;
+    writeln!(std::io::stderr(), "{} is skipped: {reason}", std::thread::current().name().unwrap_or("a test"))
+        .ok();
+}
