@@ -3,11 +3,24 @@
 #[cfg(target_endian = "big")]
 compile_error!("Scoria needs a little-endian host");
 
+mod engine;
 mod error;
+mod glsl;
+mod gpu;
+mod process;
+mod render;
+mod residency;
 mod source;
+mod stream;
 mod volume;
 
+pub use engine::{Engine, EngineOptions, FrameReport, Reader, ShaderAccess, Statistics, View};
 pub use error::{Error, ErrorKind, Result};
+pub use gpu::{DeviceFeature, DeviceInfo, HostDevice, HostQueue, QueueLock, devices};
+pub use render::{
+    Camera, HostFrame, HostImage, Layer, Lod, Matrices, Mode, Scene, TimelinePoint, TransferPoint,
+};
+pub use residency::PoolKind;
 pub use source::{
     ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout, Region, Volume,
     VoxelSource, convert, inspect, verify,

@@ -20,7 +20,7 @@ const REVISION: u32 = 1;
 
 /// The store for the file at `path`, made now unless the cache has it.
 pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions) -> Result<Store> {
-    let folder = folder(options)?.join("volumes");
+    let folder = folder(options.cache_dir.as_deref())?.join("volumes");
     let source = source_name(path, options)?;
     let name = format!("{source}{:016x}.scoria", state(reader)?);
     let cached = folder.join(&name);
@@ -44,9 +44,11 @@ pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions)
     Store::open(&cached)
 }
 
-fn folder(options: &OpenOptions) -> Result<PathBuf> {
+/// The folder for everything that Scoria keeps between runs, unless the caller has `chosen` one.
+pub(crate) fn folder(chosen: Option<&Path>) -> Result<PathBuf> {
     let from_environment = || env::var_os("SCORIA_CACHE_DIR").filter(|dir| !dir.is_empty()).map(Into::into);
-    (options.cache_dir.clone())
+    chosen
+        .map(PathBuf::from)
         .or_else(from_environment)
         .or_else(|| Some(dirs::cache_dir()?.join("scoria")))
         .ok_or_else(|| Error::invalid("this user has no cache folder; set SCORIA_CACHE_DIR"))

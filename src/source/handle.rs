@@ -65,6 +65,13 @@ impl Volume {
     }
 }
 
+/// Volumes are equal if one is a clone of the other. Equal volumes share their caches.
+impl PartialEq for Volume {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.source, &other.source)
+    }
+}
+
 impl fmt::Debug for Volume {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Volume").field("name", &self.name).field("info", self.info()).finish()

@@ -25,6 +25,7 @@ mod tests;
 mod voxels;
 
 pub(crate) use bricks::BrickSource;
+pub(crate) use cache::folder as cache_folder;
 pub use convert::{ConvertOptions, convert};
 pub(crate) use generate::is_generator;
 pub use handle::Volume;

@@ -1,5 +1,7 @@
 //! The description of a whole volume.
 
+use glam::{BVec3, DVec3, UVec3};
+
 use super::{Geometry, VoxelType};
 use crate::error::{Error, Result};
 
@@ -77,6 +79,22 @@ impl VolumeInfo {
             }
         }
         Ok(time * self.stacks_per_time() + if self.color { 0 } else { channel })
+    }
+
+    /// The smallest distance between neighbouring voxels.
+    pub(crate) fn finest_spacing(&self) -> f64 {
+        let spacing = self.geometry.spacing();
+        let counts = |&axis: &usize| self.size[axis] > 1 || self.size == [1; 3];
+        (0..3).filter(counts).map(|axis| spacing[axis]).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The corners of the volume in the world, half a voxel beyond the outer centres.
+    pub(crate) fn corners(&self) -> [DVec3; 8] {
+        let (size, to_world) = (UVec3::from(self.size).as_dvec3(), self.geometry.voxel_to_world());
+        let far = |corner: usize| BVec3::new(corner & 1 != 0, corner & 2 != 0, corner & 4 != 0);
+        std::array::from_fn(|corner| {
+            to_world.transform_point3(DVec3::select(far(corner), size, DVec3::ZERO) - 0.5)
+        })
     }
 
     /// Refuses a description that the rest of Scoria could not work with.

@@ -27,6 +27,21 @@ pub(crate) struct BrickId {
     pub at: UVec3,
 }
 
+/// A box of bricks of one level, from `first` to `last`, both included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct BrickBox {
+    pub level: Level,
+    pub first: UVec3,
+    pub last: UVec3,
+}
+
+impl BrickBox {
+    /// Whether it has this brick, in whichever stack.
+    pub fn contains(&self, brick: BrickId) -> bool {
+        brick.level == self.level && brick.at.cmpge(self.first).all() && brick.at.cmple(self.last).all()
+    }
+}
+
 /// One level's extent. Its voxel `i` covers the voxels `i << shift .. (i + 1) << shift` of level 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LevelShape {
@@ -89,6 +104,22 @@ impl Pyramid {
 
     pub fn level(&self, level: Level) -> &LevelShape {
         &self.levels[level.0 as usize]
+    }
+
+    /// On each level, the bricks that hold any of these voxels of level 0, in their aprons too.
+    pub fn bricks_touching(&self, first: UVec3, last: UVec3) -> Vec<BrickBox> {
+        let on_level = |(index, level): (u32, &LevelShape)| BrickBox {
+            level: Level(index),
+            first: (first >> level.shift).saturating_sub(self.apron()) / self.brick,
+            last: (((last >> level.shift) + self.apron()) / self.brick).min(level.bricks - 1),
+        };
+        (0..).zip(&self.levels).map(on_level).collect()
+    }
+
+    /// The finest level with at most this many bricks.
+    pub fn finest_within(&self, bricks: u32) -> Level {
+        let finest = self.levels.iter().position(|level| level.brick_count() <= bricks.into());
+        finest.map_or(self.coarsest(), |index| Level(index as u32))
     }
 
     pub fn coarsest(&self) -> Level {

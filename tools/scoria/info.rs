@@ -4,10 +4,10 @@ use std::fmt::Display;
 use std::path::PathBuf;
 
 use indicatif::HumanBytes;
-use scoria::Inspection;
+use scoria::{EngineOptions, Inspection};
 use serde_json::{Value, json};
 
-use crate::input::InputArgs;
+use crate::input::{InputArgs, parse_bytes};
 use crate::outcome::{Failure, Outcome, print};
 
 #[derive(clap::Args)]
@@ -17,13 +17,24 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// Also say how much of this GPU budget would go to tables, stamps and lists
+    #[arg(long, value_name = "BYTES", value_parser = parse_bytes)]
+    gpu_budget: Option<u64>,
     #[command(flatten)]
     open: InputArgs,
 }
 
 pub fn run(args: &Args) -> Outcome {
     let found = scoria::inspect(&args.input, &args.open.options()).map_err(Failure::of_arguments)?;
-    if args.json { print(report(&found)) } else { print(table(&found)) }
+    let (mut report, mut table) = (report(&found), table(&found));
+    if args.gpu_budget.is_some() {
+        let mut options = EngineOptions::default();
+        options.gpu_budget = args.gpu_budget;
+        let bytes = options.management_bytes(&found.info)?;
+        report["management_bytes"] = bytes.into();
+        table += &format!("\nmanagement   {} on the GPU", HumanBytes(bytes));
+    }
+    if args.json { print(report) } else { print(table) }
 }
 
 fn report(Inspection { format, info, levels, brick, .. }: &Inspection) -> Value {

@@ -1,13 +1,18 @@
 //! The `scoria` tool.
 
+mod bench;
 mod convert;
+mod devices;
+mod engine_args;
 mod info;
 mod input;
 mod outcome;
 mod progress;
+mod render;
 mod verify;
 
 use std::process::ExitCode;
+use std::time::Instant;
 
 use clap::Parser;
 
@@ -15,16 +20,26 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "scoria", version)]
 enum Command {
+    /// Draw a volume or a scene to a PNG
+    Render(render::Args),
+    /// Time complete frames of a volume or a scene
+    Bench(bench::Args),
     /// Convert a volume to a .scoria store, to .nrrd or to .raw
     Convert(convert::Args),
     /// Describe a volume from its header
     Info(info::Args),
     /// Check every checksum and brick of a store
     Verify(verify::Args),
+    /// List the Vulkan devices
+    Devices(devices::Args),
 }
 
 fn main() -> ExitCode {
+    let started = Instant::now();
     outcome::exit_code(match Command::parse() {
+        Command::Render(args) => render::run(&args, started),
+        Command::Bench(args) => bench::run(&args, started),
+        Command::Devices(args) => devices::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Verify(args) => verify::run(&args),

@@ -1,0 +1,295 @@
+// Reads a Scoria volume from any shader.
+//
+// The volume is a virtual address space. A read that finds its brick keeps that brick in the pool.
+// A read that misses asks for the brick, which arrives a little later: run the shader again.
+//
+//     #define SCORIA_SET 1            // where you bind the set that Scoria hands out; 0 if unset
+//     #include "scoria.glsl"
+//
+//     vec4 value;
+//     if (scoria_voxel(scoria_stack(channel, time), level, voxel, value)) { ... }
+//
+// Names that end in an underscore are private, and so is the layout of the set: compile shaders
+// with the copy of this file that came with the library they run against.
+
+#ifndef SCORIA_GLSL
+#define SCORIA_GLSL
+
+#ifndef SCORIA_SET
+#define SCORIA_SET 0
+#endif
+
+// shared with Rust
+const uint SCORIA_UNMAPPED = 0u; // The brick's voxels are not on the GPU.
+const uint SCORIA_UNIFORM = 1u;  // One value fills the brick, which takes no slot.
+const uint SCORIA_MAPPED = 2u;   // The brick is in a slot of the pool.
+const uint SCORIA_PRIORITIES = 64u;
+
+const uint SCORIA_LEVELS_ = 40u;
+const uint SCORIA_REQUESTS_ = 480u;
+const uint SCORIA_BATCH_BRICKS_ = 128u;
+const uint SCORIA_STATE_SHIFT_ = 30u;
+const uint SCORIA_SLOT_BITS_ = 10u;
+const uint SCORIA_COARSE_CELL_SHIFT_ = 3u;
+const uint SCORIA_FINE_CELL_SHIFT_ = 1u;
+
+struct ScoriaLevel {
+    uvec3 size;       // Voxels.
+    uint depth_;      // Table blocks between the directory and a brick.
+    uvec3 bricks;
+    uint first_entry_;
+    uvec3 shift;      // Voxel i covers the voxels from i << shift on of level 0.
+    uint entries_;
+    uvec3 directory_;
+    uint unused_;
+};
+
+struct ScoriaLayout_ {
+    uvec3 brick_shift;
+    uint level_count;
+    uvec3 block_shift;
+    uint block_entries;
+    uvec3 slot_size;
+    uint directory_entries; // A multiple of block_entries. The blocks' entries follow.
+    uvec3 pool_slots;
+    uint blocks;
+    vec3 slot_pitch;        // These three are in texture coordinates.
+    uint slots;
+    vec3 voxel_pitch;
+    uint cell_words;
+    vec3 first_voxel;
+    uint first_fine_cell;
+    uint channel_stride;
+    uint time_stride;
+    uint stacks;
+    uint color;
+    float texel_steps;      // The largest integer that a texel stands for, or 0 for floats.
+    float stored_scale;
+    float stored_offset;
+    uint unused;
+    ScoriaLevel levels[SCORIA_LEVELS_];
+};
+
+struct ScoriaEntry_ {
+    uint word;    // The state, above a block, a slot, or the colour of a uniform brick.
+    float low;
+    float high;
+    uint request; // 0, or 1 + the highest priority with which a client has asked for it.
+};
+
+// Names an entry: 1 << (block_shift × depth) bricks of a level. Stacks follow each other along z.
+struct ScoriaKey_ {
+    uvec3 at;
+    uint level_and_depth; // Bits 0 to 7, and 8 to 15.
+};
+
+// A place in one of the two caches: first the table blocks, then the slots.
+struct ScoriaLine_ {
+    ScoriaKey_ owner;
+    uint used;
+    uint order;   // The cache's lines from the least to the most recently used.
+    uint reorder;
+    uint seen;    // The last piece of work that used it, for counting.
+};
+
+// All that returns to the host.
+struct ScoriaFeedback_ {
+    uint missed;
+    uint requested;
+    uint slots_seen;
+    uint evicted;
+    ScoriaKey_ requests[SCORIA_REQUESTS_];
+};
+// end of shared
+
+layout(set = SCORIA_SET, binding = 0, std140) uniform ScoriaLayoutBlock_ {
+    ScoriaLayout_ scoria_layout_;
+};
+layout(set = SCORIA_SET, binding = 1, std430) buffer ScoriaTableBlock_ {
+    ScoriaEntry_ scoria_entries_[];
+};
+#ifndef SCORIA_CACHE_ACCESS_
+#define SCORIA_CACHE_ACCESS_
+#endif
+layout(set = SCORIA_SET, binding = 2, std430) SCORIA_CACHE_ACCESS_ buffer ScoriaCacheBlock_ {
+    ScoriaFeedback_ scoria_feedback_;
+    uvec2 scoria_buckets_[SCORIA_PRIORITIES]; // For each priority, requests counted and listed.
+    uint scoria_victims_[SCORIA_BATCH_BRICKS_]; // The lines that the bricks in staging will take.
+    ScoriaLine_ scoria_lines_[];
+};
+#ifndef SCORIA_CELL_ACCESS_
+#define SCORIA_CELL_ACCESS_ readonly
+#endif
+layout(set = SCORIA_SET, binding = 3, std430) SCORIA_CELL_ACCESS_ buffer ScoriaCellBlock_ {
+    uint scoria_cells_[];
+};
+layout(set = SCORIA_SET, binding = 4) uniform sampler3D scoria_pool_;
+
+uint scoria_state_(uint word) {
+    return word >> SCORIA_STATE_SHIFT_;
+}
+
+uint scoria_payload_(uint word) {
+    return word & ((1u << SCORIA_STATE_SHIFT_) - 1u);
+}
+
+uvec3 scoria_slot_at_(uint word) {
+    return (uvec3(word) >> (uvec3(0, 1, 2) * SCORIA_SLOT_BITS_)) & ((1u << SCORIA_SLOT_BITS_) - 1u);
+}
+
+uint scoria_flatten_(uvec3 at, uvec3 size) {
+    return at.x + size.x * (at.y + size.y * at.z);
+}
+
+// The index of the directory entry above a brick.
+uint scoria_root_(ScoriaLevel level, uvec3 brick) {
+    uvec3 at = brick >> (scoria_layout_.block_shift * level.depth_);
+    return level.first_entry_ + scoria_flatten_(at, level.directory_);
+}
+
+// The index of the entry above a brick, in a block whose entries have this depth.
+uint scoria_child_(uint block, uint depth, uvec3 brick) {
+    uvec3 size = uvec3(1) << scoria_layout_.block_shift;
+    uvec3 at = (brick >> (scoria_layout_.block_shift * depth)) & (size - 1u);
+    return scoria_layout_.directory_entries + block * scoria_layout_.block_entries + scoria_flatten_(at, size);
+}
+
+// ---- The shape of the volume ----
+
+uint scoria_level_count() {
+    return scoria_layout_.level_count;
+}
+
+// Level 0 is the finest. Read `size`, `bricks` and `shift` from the result.
+ScoriaLevel scoria_level(uint level) {
+    return scoria_layout_.levels[level];
+}
+
+// A brick's sides are 1 << this.
+uvec3 scoria_brick_shift() {
+    return scoria_layout_.brick_shift;
+}
+
+// The number of one channel at one time. All channels of a colour volume are one stack.
+uint scoria_stack(uint channel, uint time) {
+    return channel * scoria_layout_.channel_stride + time * scoria_layout_.time_stride;
+}
+
+// ---- Brick by brick, for shaders that take many samples for one walk of the tables ----
+//
+// These work in texels, the pool's own scale, which rises with the physical value. A scalar is in
+// `r`. A colour is RGBA in 0..1, and its ranges are those of alpha.
+
+struct ScoriaBrick {
+    uint state;
+    vec2 range; // No texel of the brick lies outside. Often known while the brick is unmapped.
+    uint word_;
+    uint entry_;
+};
+
+// Walks the page table. Stack and brick must exist. Finding a brick neither keeps nor requests it.
+ScoriaBrick scoria_find(ScoriaLevel level, uint stack, uvec3 brick) {
+    brick.z += stack * level.bricks.z;
+    uint entry = scoria_root_(level, brick);
+    uint word = scoria_entries_[entry].word;
+    for (uint depth = level.depth_; depth > 0u && scoria_state_(word) == SCORIA_MAPPED; depth--) {
+        scoria_lines_[scoria_payload_(word)].used = 1u;
+        entry = scoria_child_(scoria_payload_(word), depth - 1u, brick);
+        word = scoria_entries_[entry].word;
+    }
+    return ScoriaBrick(scoria_state_(word), vec2(scoria_entries_[entry].low, scoria_entries_[entry].high), word, entry);
+}
+
+// Asks for an unmapped brick. Higher priorities, up to SCORIA_PRIORITIES - 1, are served first.
+void scoria_request(ScoriaBrick brick, uint priority) {
+    uint stamp = min(priority, SCORIA_PRIORITIES - 1u) + 1u;
+    if (scoria_entries_[brick.entry_].request < stamp) {
+        atomicMax(scoria_entries_[brick.entry_].request, stamp);
+        scoria_feedback_.missed = 1u;
+    }
+}
+
+// The value of a uniform brick.
+vec4 scoria_uniform(ScoriaBrick brick) {
+    return scoria_layout_.color != 0u ? vec4(unpackUnorm4x8(brick.word_).rgb, brick.range.x) : vec4(brick.range.x, 0, 0, 1);
+}
+
+struct ScoriaSlot {
+    vec3 origin_;
+    uint cells_;
+    float low_;
+    float quantum_;
+};
+
+// Opens a mapped brick for reading, and stamps it as used.
+ScoriaSlot scoria_use(ScoriaBrick brick) {
+    uvec3 at = scoria_slot_at_(brick.word_);
+    uint slot = scoria_flatten_(at, scoria_layout_.pool_slots);
+    scoria_lines_[scoria_layout_.blocks + slot].used = 1u;
+    vec3 origin = vec3(at) * scoria_layout_.slot_pitch + scoria_layout_.first_voxel;
+    return ScoriaSlot(origin, slot * scoria_layout_.cell_words, brick.range.x, (brick.range.y - brick.range.x) / 255.0);
+}
+
+// A trilinear sample. The brick's own voxels are centred at 0, 1, 2 and so on, and `local` may lie
+// up to two voxels beyond the outermost.
+vec4 scoria_texel(ScoriaSlot slot, vec3 local) {
+    return textureLod(scoria_pool_, slot.origin_ + local * scoria_layout_.voxel_pitch, 0.0);
+}
+
+// The side of a coarse or a fine cell, in voxels.
+float scoria_cell_side(bool fine) {
+    return float(1u << (fine ? SCORIA_FINE_CELL_SHIFT_ : SCORIA_COARSE_CELL_SHIFT_));
+}
+
+// The range of all samples from cell × side to (cell + 1) × side, for a cell inside the brick.
+vec2 scoria_cell_range(ScoriaSlot slot, bool fine, uvec3 cell) {
+    uint shift = fine ? SCORIA_FINE_CELL_SHIFT_ : SCORIA_COARSE_CELL_SHIFT_;
+    uvec3 cells = max((uvec3(1) << scoria_layout_.brick_shift) >> shift, 1u);
+    uint index = (fine ? scoria_layout_.first_fine_cell : 0u) + scoria_flatten_(cell, cells);
+    uint pair = scoria_cells_[slot.cells_ + (index >> 1)] >> ((index & 1u) << 4);
+    return slot.low_ + slot.quantum_ * vec2(ivec2(pair & 255u, (pair >> 8) & 255u));
+}
+
+// Turns a texel into the value that the source stores: no slope or intercept, colours in 0..255.
+vec4 scoria_stored(vec4 texel) {
+    float steps = scoria_layout_.texel_steps;
+    return (steps > 0.0 ? texel * steps : texel) * scoria_layout_.stored_scale + scoria_layout_.stored_offset;
+}
+
+// ---- Voxel by voxel ----
+
+bool scoria_read_(uint stack, uint level, ivec3 voxel, vec3 fraction, bool exact, out vec4 value) {
+    ScoriaLevel shape = scoria_level(min(level, scoria_level_count() - 1u));
+    uvec3 inside = uvec3(clamp(voxel, ivec3(0), ivec3(shape.size) - 1));
+    uvec3 at = inside >> scoria_brick_shift();
+    ScoriaBrick brick = scoria_find(shape, min(stack, scoria_layout_.stacks - 1u), at);
+    value = vec4(0);
+    if (brick.state == SCORIA_UNMAPPED) {
+        scoria_request(brick, SCORIA_PRIORITIES / 2u);
+        return false;
+    }
+    if (brick.state == SCORIA_UNIFORM) {
+        value = scoria_uniform(brick);
+    } else {
+        ScoriaSlot slot = scoria_use(brick);
+        vec3 local = vec3(inside - (at << scoria_brick_shift())) + mix(vec3(0), fraction, equal(ivec3(inside), voxel));
+        vec3 centre = (slot.origin_ + local * scoria_layout_.voxel_pitch) * vec3(textureSize(scoria_pool_, 0));
+        value = exact ? texelFetch(scoria_pool_, ivec3(centre), 0) : scoria_texel(slot, local);
+    }
+    value = scoria_stored(value);
+    value = exact && scoria_layout_.texel_steps > 0.0 ? round(value) : value;
+    return true;
+}
+
+// Reads the stored value of one voxel of a level, into `value.r` unless it is a colour. Outside the
+// level, the nearest voxel repeats. Returns false, and asks for the brick, if that is not resident.
+bool scoria_voxel(uint stack, uint level, ivec3 voxel, out vec4 value) {
+    return scoria_read_(stack, level, voxel, vec3(0), true, value);
+}
+
+// As scoria_voxel, but trilinear at `voxel + offset`. The two parts keep far places precise.
+bool scoria_sample(uint stack, uint level, ivec3 voxel, vec3 offset, out vec4 value) {
+    return scoria_read_(stack, level, voxel + ivec3(floor(offset)), fract(offset), false, value);
+}
+
+#endif

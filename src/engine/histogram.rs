@@ -1,0 +1,74 @@
+//! The spread of a volume's values, estimated from a coarse level.
+
+use glam::UVec3;
+
+use crate::error::Result;
+use crate::source::BrickSource;
+use crate::volume::{BrickId, Level};
+
+/// The most bricks that are read, whatever the volume's size.
+const BRICKS: u32 = 16;
+const BINS: usize = 1024;
+
+/// The finite physical values of one stack, in rising order.
+pub(super) struct Values(Vec<f64>);
+
+impl Values {
+    pub fn read(source: &dyn BrickSource, stack: u32) -> Result<Self> {
+        let (info, pyramid) = (source.info(), source.pyramid());
+        let level: Level = pyramid.finest_within(BRICKS);
+        let (shape, brick, padded) = (pyramid.level(level), pyramid.brick(), pyramid.padded());
+        let (mut values, mut voxels) = (Vec::new(), vec![0; pyramid.padded_voxels() * info.voxel_bytes()]);
+        for at in grid(shape.bricks) {
+            source.read(BrickId { stack, level, at }, &mut voxels)?;
+            let own = grid((shape.size - at * brick).min(brick)).map(|voxel| voxel + pyramid.apron());
+            let offsets = own.map(|voxel| {
+                (voxel.x + padded.x * (voxel.y + padded.y * voxel.z)) as usize * info.voxel_bytes()
+            });
+            values.extend(
+                offsets.map(|offset| info.voxel_type.value(&voxels[offset..]) * info.slope + info.intercept),
+            );
+        }
+        values.retain(|value| value.abs() < 1e300);
+        values.sort_unstable_by(f64::total_cmp);
+        Ok(Self(values))
+    }
+
+    /// The value that this share of the others lies below; 0 if there are none.
+    pub fn quantile(&self, share: f64) -> f64 {
+        self.0.get((self.0.len().saturating_sub(1) as f64 * share) as usize).copied().unwrap_or(0.0)
+    }
+
+    /// The share of the values within a range.
+    pub fn share(&self, low: f64, high: f64) -> f64 {
+        let below = |bound| self.0.partition_point(|&value| value < bound);
+        (below(high) - below(low)) as f64 / self.0.len().max(1) as f64
+    }
+
+    /// Splits the values into background and foreground by Otsu's method, which makes the variance
+    /// between the two largest. Rare outliers have no say, unless all else is the same.
+    pub fn split(&self) -> Option<[Self; 2]> {
+        let spread =
+            |tail| Some((self.quantile(tail), self.quantile(1.0 - tail))).filter(|(low, high)| low < high);
+        let (low, high) = spread(0.001).or_else(|| spread(0.0))?;
+        let bin = |value: f64| (((value - low) / (high - low) * BINS as f64) as usize).min(BINS - 1);
+        let mut counts = [0.0; BINS];
+        self.0.iter().for_each(|&value| counts[bin(value)] += 1.0);
+
+        let (total, moment) =
+            (self.0.len() as f64, (0..BINS).map(|bin| bin as f64 * counts[bin]).sum::<f64>());
+        let (mut count, mut sum, mut best) = (0.0, 0.0, (0.0, 0));
+        for (bin, &here) in counts[..BINS - 1].iter().enumerate() {
+            (count, sum) = (count + here, sum + bin as f64 * here);
+            let between = (moment * count / total - sum).powi(2) / (count * (total - count));
+            best = if between > best.0 { (between, count as usize) } else { best };
+        }
+        let (background, foreground) = self.0.split_at(best.1);
+        Some([Self(background.to_vec()), Self(foreground.to_vec())])
+    }
+}
+
+fn grid(size: UVec3) -> impl Iterator<Item = UVec3> {
+    (0..size.z)
+        .flat_map(move |z| (0..size.y).flat_map(move |y| (0..size.x).map(move |x| UVec3::new(x, y, z))))
+}

@@ -1,0 +1,320 @@
+//! What an engine's views and readers share: the GPU, the loader, and one cache for each volume.
+//!
+//! A client's turn is: [`settle`](Hub::settle) the last pass, admit what has arrived, submit its own
+//! pass, and [`collect`](Hub::collect) after it.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use glam::UVec3;
+
+use super::options::{self, EngineOptions};
+use super::report::Statistics;
+use crate::error::{Error, ErrorKind, Result};
+use crate::gpu::{BindingLayout, Device, Gpu, Role, Ticket};
+use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
+use crate::source::{self, Volume};
+use crate::stream::{Feed, FeedId, Item, Loader};
+
+pub(super) struct Hub {
+    // Dropped first, which waits for the work that uses the caches.
+    pub gpu: Gpu,
+    pub layout: Arc<BindingLayout>,
+    caches: BTreeMap<FeedId, Cache>,
+    loader: Loader,
+    next_id: u64,
+    budgets: Budgets,
+    pool: Option<PoolKind>,
+    statistics: Statistics,
+    /// Whether a host's shader is using a volume's set. Until it is back, the tables must not change.
+    pub lent: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Budgets {
+    gpu: u64,
+    ram: u64,
+}
+
+pub(super) struct Cache {
+    volume: Volume,
+    feed: Arc<Feed>,
+    users: u32,
+    /// With its share of the budget. Absent only between a failure and the next use.
+    residency: Option<(Residency, u64)>,
+    /// What the GPU could use of the budget at most.
+    need: u64,
+    /// Whether a collected pass has yet to be read.
+    unsettled: bool,
+    /// The entries that the last settled pass asked for.
+    pub requested: u32,
+    /// Counts invalidations, so that views notice them.
+    pub edition: u64,
+    pub uploaded: u64,
+}
+
+/// The hub behind its lock. Calls from several threads take turns.
+#[derive(Clone)]
+pub(super) struct SharedHub(Arc<Mutex<Hub>>);
+
+impl SharedHub {
+    pub fn new(device: Arc<Device>, options: &EngineOptions) -> Result<Self> {
+        let default_gpu = (device.info().memory_bytes / 2).min(options::MOST_DEFAULT_GPU_BUDGET);
+        let budgets = Budgets {
+            gpu: options.gpu_budget.unwrap_or(default_gpu),
+            ram: options.ram_budget.unwrap_or(options::RAM_BUDGET),
+        };
+        let cache_dir =
+            source::cache_folder(options.cache_dir.as_deref()).ok().map(|folder| folder.join("pipelines"));
+        Ok(Self(Arc::new(Mutex::new(Hub {
+            layout: Arc::new(volume_layout(&device)?),
+            gpu: Gpu::new(device, cache_dir.as_deref())?,
+            caches: BTreeMap::new(),
+            loader: Loader::new(budgets.ram)?,
+            next_id: 0,
+            budgets,
+            pool: options.pool,
+            statistics: Statistics::default(),
+            lent: false,
+        }))))
+    }
+
+    /// For calls that leave the tables alone.
+    pub fn peek(&self) -> MutexGuard<'_, Hub> {
+        self.0.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    }
+
+    /// For calls that may change the tables.
+    pub fn lock(&self) -> Result<MutexGuard<'_, Hub>> {
+        let hub = self.0.lock().map_err(|_| {
+            Error::new(ErrorKind::Device, "the engine failed in an earlier call; make a new one")
+        })?;
+        match hub.lent {
+            true => Err(Error::invalid("a reader's access has begun and not ended; end it first")),
+            false => Ok(hub),
+        }
+    }
+}
+
+impl Hub {
+    /// Joins the users of a volume's cache, making it if there is none. Its memory comes with
+    /// [`balance`](Self::balance).
+    pub fn acquire(&mut self, volume: &Volume) -> FeedId {
+        let known = self.id_of(volume);
+        self.next_id += 1;
+        let id = known.unwrap_or(FeedId(self.next_id));
+        self.caches.entry(id).or_insert_with(|| Cache::new(volume)).users += 1;
+        id
+    }
+
+    /// Leaves the users of a cache. After the last, nothing of the volume is left in the engine.
+    pub fn release(&mut self, id: FeedId) {
+        // The caller is about to drop what its passes used. A lost device has no work left.
+        let _ = self.gpu.queues.finish();
+        let cache = self.caches.get_mut(&id).expect("a user holds the cache");
+        cache.users -= 1;
+        if cache.users == 0 {
+            self.loader.close(id);
+            self.caches.remove(&id);
+        }
+    }
+
+    pub fn set_budgets(&mut self, gpu: Option<u64>, ram: Option<u64>) -> Result<()> {
+        let before = self.budgets;
+        self.budgets = Budgets { gpu: gpu.unwrap_or(before.gpu), ram: ram.unwrap_or(before.ram) };
+        self.balance().inspect_err(|_| self.budgets = before)?;
+        self.loader.set_budget(self.budgets.ram);
+        Ok(())
+    }
+
+    /// Gives every volume an equal share of the GPU budget, or what it needs if that is less. A
+    /// cache whose share changes starts again empty, and refills from RAM.
+    pub fn balance(&mut self) -> Result<()> {
+        let mut needs: Vec<_> = self.caches.iter().map(|(&id, cache)| (cache.need, id)).collect();
+        needs.sort_unstable();
+        let (mut left, mut changes) = (self.budgets.gpu, Vec::new());
+        for (rank, &(need, id)) in needs.iter().enumerate() {
+            let (cache, share) = (&self.caches[&id], need.min(left / (needs.len() - rank) as u64));
+            left -= share;
+            cache.check_ram(self.budgets.ram)?;
+            let held = cache.residency.as_ref().map(|(_, held)| *held);
+            if held != Some(share) {
+                cache.footprint(share).map_err(|failure| failure.about(cache.volume.name()))?;
+                changes.push((held.is_none_or(|held| held < share), id, share));
+            }
+        }
+        // Those that shrink go first, so that the budget holds at every moment.
+        changes.sort_unstable();
+        for (_, id, share) in changes {
+            self.settle(id)?;
+            self.gpu.queues.finish()?;
+            let cache = self.caches.get_mut(&id).expect("listed above");
+            self.loader.want(id, &cache.feed, &[]);
+            let previous = cache.residency.take().map(|(previous, _)| previous);
+            cache.residency = Some((
+                Residency::new(&mut self.gpu, &self.layout, &cache.feed, share, self.pool, previous)?,
+                share,
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn cache(&self, id: FeedId) -> &Cache {
+        &self.caches[&id]
+    }
+
+    /// The GPU and a volume's residency, after a successful [`balance`](Self::balance).
+    pub fn resident(&mut self, id: FeedId) -> (&mut Gpu, &mut Residency) {
+        (&mut self.gpu, self.caches.get_mut(&id).expect("a user holds the cache").residency())
+    }
+
+    /// Submits the table work that follows a client's pass.
+    pub fn collect(&mut self, id: FeedId, client: Ticket) -> Result<()> {
+        let cache = self.caches.get_mut(&id).expect("a user holds the cache");
+        cache.residency().collect(&mut self.gpu, client)?;
+        cache.unsettled = true;
+        Ok(())
+    }
+
+    /// Waits for the volume's last pass, and sets the loader to work on its requests.
+    pub fn settle(&mut self, id: FeedId) -> Result<()> {
+        let cache = self.caches.get_mut(&id).expect("a user holds the cache");
+        if std::mem::take(&mut cache.unsettled) {
+            let usage = cache.residency().usage(&self.gpu)?;
+            self.loader.want(id, &cache.feed, &usage.requests);
+            cache.requested = usage.requested;
+            self.statistics.passes += 1;
+            self.statistics.bricks_used += u64::from(usage.slots_seen);
+            self.statistics.bricks_evicted += u64::from(usage.evicted);
+            self.statistics.management_time += usage.management_time;
+            self.statistics.readback_bytes += usage.readback_bytes;
+        }
+        Ok(())
+    }
+
+    pub fn count_readback(&mut self, bytes: usize) {
+        self.statistics.readback_bytes += bytes as u64;
+    }
+
+    /// Admits what is in RAM already, and never waits for I/O. Where uploads have their own queue,
+    /// they run beside the next pass, and the one after it sees them.
+    pub fn admit_arrivals(&mut self, id: FeedId) -> Result<()> {
+        const BATCHES: usize = 2;
+        let mut intake = self.resident(id).1.intake();
+        for _ in 0..BATCHES {
+            if !self.admit_batch(id, &mut intake)? {
+                break;
+            }
+            if self.gpu.device.are_separate(Role::Render, Role::Upload) {
+                return Ok(());
+            }
+        }
+        let (gpu, residency) = self.resident(id);
+        residency.publish(gpu)
+    }
+
+    /// Admits what the last pass asked for, as far as the pool has room, waiting for it to load.
+    pub fn admit_requested(&mut self, id: FeedId) -> Result<()> {
+        let residency = self.resident(id).1;
+        let (mut intake, batch) = (residency.intake(), residency.batch_bricks());
+        while self.loader.wait(id, batch.min(intake[0]).max(1) as usize)
+            && self.admit_batch(id, &mut intake)?
+        {}
+        let (gpu, residency) = self.resident(id);
+        residency.publish(gpu)
+    }
+
+    /// Admits one batch out of an allowance of bricks and blocks. Returns whether it held anything.
+    fn admit_batch(&mut self, id: FeedId, [bricks, blocks]: &mut [u32; 2]) -> Result<bool> {
+        let cache = self.caches.get_mut(&id).expect("a user holds the cache");
+        let mut any = false;
+        let uploaded = cache.residency().admit(&mut self.gpu, |batch| {
+            self.loader.deliver(id, |item, loaded| {
+                let (allowance, cost) = match item {
+                    Item::Brick(_) => (&mut *bricks, loaded.takes_slot().into()),
+                    Item::Survey(_) => (&mut *blocks, 1),
+                };
+                let taken = *allowance >= cost && batch.push(item, loaded);
+                *allowance -= if taken { cost } else { 0 };
+                any |= taken;
+                taken
+            })
+        })?;
+        cache.uploaded += u64::from(uploaded);
+        self.statistics.bricks_uploaded += u64::from(uploaded);
+        Ok(any)
+    }
+
+    /// Forgets every copy of a box of level-0 voxels.
+    pub fn invalidate(&mut self, volume: &Volume, first: UVec3, last: UVec3) -> Result<()> {
+        let Some(id) = self.id_of(volume) else { return Ok(()) };
+        let stale = volume.source().pyramid().bricks_touching(first, last);
+        self.loader.forget(id, |item| match item {
+            Item::Brick(brick) => stale[brick.level.0 as usize].contains(brick),
+            Item::Survey(_) => true,
+        });
+        let cache = self.caches.get_mut(&id).expect("found above");
+        cache.edition += 1;
+        cache.residency.as_mut().map_or(Ok(()), |(residency, _)| residency.invalidate(&mut self.gpu, &stale))
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        let ledger = self.gpu.device.ledger();
+        Statistics {
+            gpu_bytes: ledger.budgeted,
+            gpu_bytes_peak: ledger.budgeted_peak,
+            management_bytes: ledger.management,
+            ram_bytes: self.loader.ram_bytes(),
+            bricks_missed: self.loader.bricks_missed,
+            bytes_loaded: self.loader.bytes_loaded,
+            ..self.statistics
+        }
+    }
+
+    fn id_of(&self, volume: &Volume) -> Option<FeedId> {
+        self.caches.iter().find(|(_, cache)| cache.volume == *volume).map(|(&id, _)| id)
+    }
+}
+
+impl Cache {
+    fn new(volume: &Volume) -> Self {
+        let feed = Arc::new(Feed::new(volume.source().clone()));
+        let mut cache = Self {
+            volume: volume.clone(),
+            feed,
+            users: 0,
+            residency: None,
+            need: 0,
+            unsettled: false,
+            requested: 0,
+            edition: 0,
+            uploaded: 0,
+        };
+        // With room for the rounding of sparse blocks.
+        cache.need =
+            cache.footprint(u64::MAX).map_or(u64::MAX, |whole| whole.bytes() + whole.bytes() / 4 + (8 << 20));
+        cache
+    }
+
+    fn footprint(&self, budget: u64) -> Result<Footprint> {
+        let source = &self.feed.source;
+        Footprint::new(source.pyramid(), source.info().stacks(), self.feed.slot, budget, &Limits::DESKTOP)
+    }
+
+    fn check_ram(&self, budget: u64) -> Result<()> {
+        match self.feed.brick_bytes() {
+            brick if brick > budget => Err(Error::new(
+                ErrorKind::Memory,
+                format!(
+                    "{}: a RAM budget of {budget} bytes is too small for one brick of {brick}; give it at least 1 MiB",
+                    self.volume.name()
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn residency(&mut self) -> &mut Residency {
+        &mut self.residency.as_mut().expect("the hub is balanced before it is used").0
+    }
+}

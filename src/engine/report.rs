@@ -1,0 +1,49 @@
+//! What an engine tells about a frame, and about all its work.
+
+use std::time::Duration;
+
+use crate::residency::PoolKind;
+
+/// The state of a view's picture.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FrameReport {
+    /// Whether the picture is final: every sample came from the level that the scene asks for.
+    pub complete: bool,
+    /// The share of pixels that are final, in 0..1.
+    pub progress: f32,
+    /// The finest and the coarsest level in the picture, stand-ins included. `None` while no voxel shows.
+    pub levels: Option<[u32; 2]>,
+    /// The kind of pool that holds the bricks.
+    pub pool: PoolKind,
+}
+
+/// An engine's memory now, and its work since it was made.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Device memory that counts against the GPU budget.
+    pub gpu_bytes: u64,
+    /// The most that `gpu_bytes` has been.
+    pub gpu_bytes_peak: u64,
+    /// The part of `gpu_bytes` in tables, stamps and lists.
+    pub management_bytes: u64,
+    /// Host memory in decoded bricks.
+    pub ram_bytes: u64,
+    /// Passes of a client over a volume. A frame whose bricks are all resident takes one.
+    pub passes: u64,
+    /// Distinct bricks of each picture or read, added up.
+    pub bricks_used: u64,
+    /// Bricks that were in neither the pool nor RAM when asked for.
+    pub bricks_missed: u64,
+    /// Bricks written into a pool.
+    pub bricks_uploaded: u64,
+    /// Bricks that lost their slot.
+    pub bricks_evicted: u64,
+    /// Voxels read from sources, in bytes of their stored type.
+    pub bytes_loaded: u64,
+    /// What has returned from the GPU, but for pixels and voxels.
+    pub readback_bytes: u64,
+    /// GPU time for LRU, request and table work, by timestamps.
+    pub management_time: Duration,
+}

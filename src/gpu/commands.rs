@@ -1,0 +1,158 @@
+//! Recording. Every command sees all that came before it on its queue.
+//!
+//! The resources given to a command must live until the submission has finished.
+
+use std::ffi::CString;
+
+use ash::prelude::VkResult;
+use ash::vk;
+use bytemuck::NoUninit;
+use glam::UVec3;
+
+use super::bindings::BindingSet;
+use super::buffer::Buffer;
+use super::device::Device;
+use super::image::{ImageView, extent};
+use super::pipeline::Pipeline;
+
+const ALL: vk::PipelineStageFlags = vk::PipelineStageFlags::ALL_COMMANDS;
+const WRITE: vk::AccessFlags = vk::AccessFlags::MEMORY_WRITE;
+const READ_WRITE: vk::AccessFlags =
+    vk::AccessFlags::from_raw(WRITE.as_raw() | vk::AccessFlags::MEMORY_READ.as_raw());
+
+pub(crate) struct Commands<'a> {
+    pub(super) device: &'a Device,
+    pub(super) raw: vk::CommandBuffer,
+}
+
+impl Commands<'_> {
+    pub(super) fn record(
+        device: &Device,
+        raw: vk::CommandBuffer,
+        record: impl FnOnce(&Commands<'_>),
+    ) -> VkResult<()> {
+        let begin = vk::CommandBufferBeginInfo::default().flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        // SAFETY: the buffer is idle, and its pool lets it be reset.
+        unsafe { device.raw().begin_command_buffer(raw, &begin) }?;
+        let commands = Commands { device, raw };
+        record(&commands);
+        commands.barrier_before(vk::PipelineStageFlags::HOST, vk::AccessFlags::HOST_READ);
+        // SAFETY: the buffer is recording.
+        unsafe { device.raw().end_command_buffer(raw) }
+    }
+
+    /// Runs a compute shader, under its name as a label.
+    pub fn dispatch(&self, pipeline: &Pipeline, sets: &[&BindingSet], push: &[u8], groups: UVec3) {
+        let (raw, point) = (self.device.raw(), vk::PipelineBindPoint::COMPUTE);
+        let sets: Vec<_> = sets.iter().map(|set| set.raw).collect();
+        self.barrier();
+        // SAFETY: the buffer is recording, and the sets and constants are those of the pipeline's layout.
+        self.labelled(pipeline.name, || unsafe {
+            raw.cmd_bind_pipeline(self.raw, point, pipeline.raw);
+            raw.cmd_bind_descriptor_sets(self.raw, point, pipeline.layout, 0, &sets, &[]);
+            if !push.is_empty() {
+                raw.cmd_push_constants(self.raw, pipeline.layout, vk::ShaderStageFlags::COMPUTE, 0, push);
+            }
+            raw.cmd_dispatch(self.raw, groups.x, groups.y, groups.z);
+        });
+    }
+
+    /// Writes values that travel in the command buffer.
+    pub fn write<T: NoUninit>(&self, buffer: &Buffer, offset: u64, values: &[T]) {
+        const MOST_BYTES: usize = 65536;
+        self.barrier();
+        let pieces = bytemuck::cast_slice::<T, u8>(values).chunks(MOST_BYTES);
+        for (offset, piece) in (offset..).step_by(MOST_BYTES).zip(pieces) {
+            // SAFETY: the buffer is recording, and the piece is within the command's limit.
+            unsafe { self.device.raw().cmd_update_buffer(self.raw, buffer.raw, offset, piece) };
+        }
+    }
+
+    pub fn zero(&self, buffer: &Buffer, bytes: std::ops::Range<u64>) {
+        self.barrier();
+        // SAFETY: the buffer is recording.
+        unsafe {
+            self.device.raw().cmd_fill_buffer(self.raw, buffer.raw, bytes.start, bytes.end - bytes.start, 0)
+        };
+    }
+
+    /// Copies as much of the start of `from` as both buffers hold.
+    pub fn copy(&self, from: &Buffer, to: &Buffer) {
+        let region = vk::BufferCopy::default().size(from.size().min(to.size()));
+        self.barrier();
+        // SAFETY: the buffer is recording, and the region is inside both.
+        unsafe { self.device.raw().cmd_copy_buffer(self.raw, from.raw, to.raw, &[region]) };
+    }
+
+    /// Copies an image's texels, rows packed, into a buffer that holds them.
+    pub fn copy_image(&self, from: &ImageView, size: UVec3, to: &Buffer) {
+        let layer = vk::ImageSubresourceLayers::default().aspect_mask(from.range.aspect_mask).layer_count(1);
+        let region = vk::BufferImageCopy::default().image_subresource(layer).image_extent(extent(size));
+        let layout = vk::ImageLayout::GENERAL;
+        self.barrier();
+        // SAFETY: the buffer is recording, and our images stay in this layout.
+        unsafe {
+            self.device.raw().cmd_copy_image_to_buffer(self.raw, from.image, layout, to.raw, &[region])
+        };
+    }
+
+    /// Brings a new image into the layout that it keeps.
+    pub fn prepare(&self, image: &ImageView) {
+        self.change_layout(image, vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL);
+    }
+
+    pub fn change_layout(&self, image: &ImageView, from: vk::ImageLayout, to: vk::ImageLayout) {
+        let barrier = vk::ImageMemoryBarrier::default()
+            .src_access_mask(WRITE)
+            .dst_access_mask(READ_WRITE)
+            .old_layout(from)
+            .new_layout(to)
+            .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+            .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+            .image(image.image)
+            .subresource_range(image.range);
+        // SAFETY: the buffer is recording.
+        unsafe {
+            self.device.raw().cmd_pipeline_barrier(
+                self.raw,
+                ALL,
+                ALL,
+                Default::default(),
+                &[],
+                &[],
+                &[barrier],
+            )
+        };
+    }
+
+    pub(super) fn barrier(&self) {
+        self.barrier_before(ALL, READ_WRITE);
+    }
+
+    fn barrier_before(&self, stage: vk::PipelineStageFlags, access: vk::AccessFlags) {
+        let barrier = vk::MemoryBarrier::default().src_access_mask(WRITE).dst_access_mask(access);
+        // SAFETY: the buffer is recording.
+        unsafe {
+            self.device.raw().cmd_pipeline_barrier(
+                self.raw,
+                ALL,
+                stage,
+                Default::default(),
+                &[barrier],
+                &[],
+                &[],
+            )
+        };
+    }
+
+    fn labelled(&self, name: &str, record: impl FnOnce()) {
+        let (Some(debug), Ok(name)) = (&self.device.debug, CString::new(name)) else { return record() };
+        // SAFETY: the buffer is recording, and the label is closed below.
+        unsafe {
+            debug.cmd_begin_debug_utils_label(self.raw, &vk::DebugUtilsLabelEXT::default().label_name(&name))
+        };
+        record();
+        // SAFETY: a label is open.
+        unsafe { debug.cmd_end_debug_utils_label(self.raw) };
+    }
+}

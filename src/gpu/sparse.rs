@@ -1,0 +1,123 @@
+//! A sparse-resident 3D image whose memory is bound in slabs along z.
+
+use std::sync::Arc;
+
+use ash::vk;
+use glam::UVec3;
+use gpu_allocator::MemoryLocation;
+use gpu_allocator::vulkan::AllocationScheme;
+
+use super::check::unsupported;
+use super::device::Device;
+use super::image::{ImageDesc, ImageHandle, ImageView, extent};
+use super::memory::{Memory, MemoryDesc, Purpose};
+use super::queues::{Queues, Ticket};
+use crate::error::Result;
+
+pub(crate) struct SparseImage {
+    pub view: ImageView,
+    handle: ImageHandle,
+    size: UVec3,
+    block: UVec3,
+    purpose: Purpose,
+    /// From z = 0 up, without gaps.
+    slabs: Vec<Slab>,
+}
+
+struct Slab {
+    start: u32,
+    end: u32,
+    _memory: Memory,
+}
+
+impl SparseImage {
+    /// The texels of one block of memory, if the device has sparse 3D images of this kind.
+    pub fn block_shape(device: &Device, format: vk::Format, usage: vk::ImageUsageFlags) -> Option<UVec3> {
+        if !device.info().sparse {
+            return None;
+        }
+        // SAFETY: a query on a live adapter.
+        let aspects = unsafe {
+            device.instance.raw.get_physical_device_sparse_image_format_properties(
+                device.adapter.raw,
+                format,
+                vk::ImageType::TYPE_3D,
+                vk::SampleCountFlags::TYPE_1,
+                usage,
+                vk::ImageTiling::OPTIMAL,
+            )
+        };
+        // A second aspect would be metadata, which needs binds of another kind.
+        let [only] = aspects[..] else { return None };
+        let vk::Extent3D { width, height, depth } = only.image_granularity;
+        Some(UVec3::new(width, height, depth))
+    }
+
+    /// Makes an image with no memory. Its sides are multiples of `block`.
+    pub fn new(device: &Arc<Device>, desc: &ImageDesc<'_>, block: UVec3) -> Result<Self> {
+        let flags = vk::ImageCreateFlags::SPARSE_BINDING | vk::ImageCreateFlags::SPARSE_RESIDENCY;
+        let handle = ImageHandle::new(device, desc, flags)?;
+        // SAFETY: the image was just made.
+        let aspects = unsafe { device.raw().get_image_sparse_memory_requirements(handle.raw) };
+        if aspects.len() != 1
+            || (aspects[0].image_mip_tail_first_lod == 0 && aspects[0].image_mip_tail_size > 0)
+        {
+            return Err(unsupported(format!(
+                "{} cannot bind this sparse image block by block",
+                device.info().name
+            )));
+        }
+        Ok(Self {
+            view: handle.view(desc)?,
+            handle,
+            size: desc.size,
+            block,
+            purpose: desc.purpose,
+            slabs: Vec::new(),
+        })
+    }
+
+    /// The texels along z that have memory.
+    pub fn bound_depth(&self) -> u32 {
+        self.slabs.last().map_or(0, |slab| slab.end)
+    }
+
+    /// Binds one more slab, up to `depth`, a multiple of the block's. Users wait for the ticket.
+    pub fn grow(&mut self, queues: &mut Queues, depth: u32) -> Result<Ticket> {
+        let start = self.bound_depth();
+        let blocks = self.size.with_z(depth - start) / self.block;
+        let mut requirements = self.handle.requirements();
+        requirements.size = u64::from(blocks.element_product()) * requirements.alignment;
+        let desc = MemoryDesc {
+            name: "sparse slab",
+            purpose: self.purpose,
+            requirements,
+            location: MemoryLocation::GpuOnly,
+            scheme: AllocationScheme::GpuAllocatorManaged,
+        };
+        let memory = Memory::new(&self.handle.device, desc)?;
+        let (raw, offset) = memory.raw();
+        let ticket =
+            queues.bind(self.handle.raw, self.region(start, depth).memory(raw).memory_offset(offset))?;
+        self.slabs.push(Slab { start, end: depth, _memory: memory });
+        Ok(ticket)
+    }
+
+    /// Unbinds and frees every slab that reaches past `depth`. Nothing may be using the image.
+    pub fn shrink(&mut self, queues: &mut Queues, depth: u32) -> Result<()> {
+        let kept = self.slabs.iter().take_while(|slab| slab.end <= depth).count();
+        if let Some(first) = self.slabs.get(kept) {
+            let unbound = queues.bind(self.handle.raw, self.region(first.start, self.bound_depth()))?;
+            queues.wait(unbound)?;
+            self.slabs.truncate(kept);
+        }
+        Ok(())
+    }
+
+    fn region(&self, start: u32, end: u32) -> vk::SparseImageMemoryBind {
+        vk::SparseImageMemoryBind::default()
+            .subresource(vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::COLOR))
+            .offset(vk::Offset3D { x: 0, y: 0, z: start as i32 })
+            .extent(extent(self.size.with_z(end - start)))
+    }
+}

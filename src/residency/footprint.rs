@@ -1,0 +1,167 @@
+//! How a GPU budget is divided among tables, staging and pool. Allocation follows it to the byte.
+
+use glam::UVec3;
+
+use super::pool_shape::{PoolRoom, PoolShape};
+use super::table_shape::TableShape;
+use crate::error::{Error, ErrorKind, Result};
+use crate::glsl::{self, BATCH_BRICKS, PRIORITIES, REQUESTS};
+use crate::stream::SlotShape;
+use crate::volume::Pyramid;
+
+const BLOCK_BITS: u32 = 9;
+const ENTRY_BYTES: u64 = size_of::<glsl::Entry>() as u64;
+const LINE_BYTES: u64 = size_of::<glsl::Line>() as u64;
+/// Buffers are made in multiples of this, which covers the rounding of known drivers.
+const PAGE: u64 = 4096;
+
+/// What a device can hold.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub image_side: u32,
+    pub image_bytes: u64,
+    pub buffer_bytes: u64,
+    /// The texels of one block of sparse memory; 1 for a dense pool.
+    pub block: UVec3,
+}
+
+impl Limits {
+    /// A desktop GPU, for sizing a pool without one.
+    pub const DESKTOP: Self =
+        Self { image_side: 2048, image_bytes: u64::MAX, buffer_bytes: u32::MAX as u64, block: UVec3::ONE };
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Footprint {
+    pub(super) slot: SlotShape,
+    pub(super) table: TableShape,
+    pub(super) blocks: u32,
+    pub(super) pool: PoolShape,
+    pub(super) room: PoolRoom,
+    /// What one half of staging holds.
+    pub(super) batch_bricks: u32,
+    pub(super) batch_surveys: u32,
+}
+
+impl Footprint {
+    /// Every part but the pool takes a small share of the budget, up to what it can use.
+    pub fn new(
+        pyramid: &Pyramid,
+        stacks: u32,
+        slot: SlotShape,
+        budget: u64,
+        limits: &Limits,
+    ) -> Result<Self> {
+        Self::divide(pyramid, stacks, slot, budget, limits).ok_or_else(|| {
+            let enough = (20..48)
+                .map(|bits| 1u64 << bits)
+                .find(|&more| Self::divide(pyramid, stacks, slot, more, limits).is_some());
+            let remedy = enough.map_or("this device cannot hold one".into(), |bytes| {
+                format!("give it at least {} MiB", bytes >> 20)
+            });
+            Error::new(
+                ErrorKind::Memory,
+                format!("a GPU budget of {budget} bytes is too small for one brick and its tables; {remedy}"),
+            )
+        })
+    }
+
+    fn divide(pyramid: &Pyramid, stacks: u32, slot: SlotShape, budget: u64, limits: &Limits) -> Option<Self> {
+        let share = |part: u64, each: u64, least: u32, most: u32| {
+            (budget / part / each).clamp(least.into(), most.into()) as u32
+        };
+        let directory = share(32, ENTRY_BYTES * pyramid.levels().len() as u64, 64, 4096);
+        let table = TableShape::new(pyramid, stacks, directory, BLOCK_BITS);
+        let block_bytes = ENTRY_BYTES << BLOCK_BITS;
+        let blocks = u128::from(share(64, block_bytes, 32, 1024)).min(table.all_blocks) as u32;
+        let batch_bricks =
+            u128::from(share(48, 4 * u64::from(slot.words()), 1, BATCH_BRICKS)).min(table.all_bricks) as u32;
+        let batch_surveys = share(512, block_bytes, 1, glsl::BATCH_BLOCKS / 2).min(blocks);
+        Self::around(slot, table, blocks, [batch_bricks, batch_surveys], budget, limits)
+    }
+
+    /// Gives the pool what the other parts leave of the budget.
+    pub(super) fn around(
+        slot: SlotShape,
+        table: TableShape,
+        blocks: u32,
+        batch: [u32; 2],
+        budget: u64,
+        limits: &Limits,
+    ) -> Option<Self> {
+        let cell_bytes = 4 * u64::from(slot.cells.words());
+        let room = PoolRoom {
+            bytes: 0,
+            extra_bytes: cell_bytes + LINE_BYTES,
+            most_image_bytes: limits.image_bytes,
+            most_side: limits.image_side,
+            most_slots: table
+                .all_bricks
+                .min(((limits.buffer_bytes - PAGE) / cell_bytes.max(2 * LINE_BYTES)).into())
+                as u32,
+            block: limits.block,
+        };
+        let pool = PoolShape { grid: UVec3::ZERO, slots: 0, size: UVec3::ZERO, image_bytes: 0 };
+        let mut footprint =
+            Self { slot, table, blocks, pool, room, batch_bricks: batch[0], batch_surveys: batch[1] };
+        // Two buffers grow with the slots, and each may be rounded up once more.
+        footprint.room.bytes = budget.checked_sub(footprint.bytes() + 2 * PAGE)?;
+        Some(footprint.with_pool(PoolShape::best(&slot, &footprint.room)?))
+    }
+
+    pub(super) fn with_pool(&self, pool: PoolShape) -> Self {
+        Self { pool, batch_bricks: self.batch_bricks.min(pool.slots), ..self.clone() }
+    }
+
+    pub fn slots(&self) -> u32 {
+        self.pool.slots
+    }
+
+    /// Everything, once the pool is full.
+    pub fn bytes(&self) -> u64 {
+        self.management_bytes() + self.staging_bytes() + self.cell_bytes() + self.pool.image_bytes
+    }
+
+    /// Tables, stamps and lists.
+    pub fn management_bytes(&self) -> u64 {
+        Self::LAYOUT_BYTES
+            + Self::FEEDBACK_BYTES.next_multiple_of(PAGE)
+            + self.entry_bytes()
+            + self.cache_bytes()
+    }
+
+    pub(super) const LAYOUT_BYTES: u64 = (size_of::<glsl::Layout>() as u64).next_multiple_of(PAGE);
+    pub(super) const FEEDBACK_BYTES: u64 = size_of::<glsl::Feedback>() as u64;
+    /// Where the buckets end, in the buffer of the caches. Up to here it is cleared after each pass.
+    pub(super) const BUCKETS_END: u64 = Self::FEEDBACK_BYTES + 8 * PRIORITIES as u64;
+    pub(super) const FIRST_LINE: u64 = Self::BUCKETS_END + 4 * BATCH_BRICKS as u64;
+
+    pub(super) fn entries(&self) -> u32 {
+        self.table.directory_entries + self.blocks * self.table.block_entries()
+    }
+
+    pub(super) fn entry_bytes(&self) -> u64 {
+        (u64::from(self.entries()) * ENTRY_BYTES).next_multiple_of(PAGE)
+    }
+
+    pub(super) fn cache_bytes(&self) -> u64 {
+        (Self::FIRST_LINE + u64::from(self.blocks + self.pool.slots) * LINE_BYTES).next_multiple_of(PAGE)
+    }
+
+    pub(super) fn cell_bytes(&self) -> u64 {
+        (4 * u64::from(self.slot.cells.words()) * u64::from(self.pool.slots)).next_multiple_of(PAGE)
+    }
+
+    /// The words that a batch has for its updates, its surveys and its bricks.
+    pub(super) fn batch_words(&self) -> [u32; 3] {
+        [
+            REQUESTS * size_of::<glsl::Update>() as u32 / 4,
+            self.batch_surveys * self.table.block_entries() * ENTRY_BYTES as u32 / 4,
+            self.batch_bricks * self.slot.words(),
+        ]
+    }
+
+    pub(super) fn staging_bytes(&self) -> u64 {
+        (2 * 4 * u64::from(self.batch_words().iter().sum::<u32>())).next_multiple_of(PAGE)
+    }
+}

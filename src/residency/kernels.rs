@@ -1,0 +1,95 @@
+//! The compute kernels that manage one volume's tables, and how each is dispatched.
+
+use std::sync::Arc;
+
+use ash::vk::{self, DescriptorType as Kind};
+use bytemuck::bytes_of;
+use glam::{UVec3, uvec3};
+
+use super::footprint::Footprint;
+use crate::error::Result;
+use crate::glsl::{Batch, GROUP};
+use crate::gpu::{BindingLayout, BindingSet, Commands, Device, Gpu, Pipeline, PipelineDesc, shader};
+use crate::stream::TexelFormat;
+
+/// The layout of the set that `scoria.glsl` declares. It is the same for every volume.
+pub(crate) fn volume_layout(device: &Arc<Device>) -> Result<BindingLayout> {
+    const KINDS: &[Kind] = &[
+        Kind::UNIFORM_BUFFER,
+        Kind::STORAGE_BUFFER,
+        Kind::STORAGE_BUFFER,
+        Kind::STORAGE_BUFFER,
+        Kind::COMBINED_IMAGE_SAMPLER,
+    ];
+    BindingLayout::new(device, "volume", KINDS, vk::ShaderStageFlags::ALL)
+}
+
+pub(super) struct Kernels {
+    pub batch_layout: BindingLayout,
+    evict: Arc<Pipeline>,
+    upload: Arc<Pipeline>,
+    map: Arc<Pipeline>,
+    free_orphans: Arc<Pipeline>,
+    sort: Arc<Pipeline>,
+    compact: Arc<Pipeline>,
+    lines: u32,
+    pages: u32,
+}
+
+impl Kernels {
+    pub fn new(gpu: &mut Gpu, volume: &BindingLayout, footprint: &Footprint) -> Result<Self> {
+        let kinds = &[Kind::STORAGE_BUFFER, Kind::STORAGE_IMAGE];
+        let batch_layout = BindingLayout::new(&gpu.device, "batch", kinds, vk::ShaderStageFlags::COMPUTE)?;
+        let limits = gpu.device.limits();
+        let sorters =
+            limits.max_compute_work_group_invocations.min(limits.max_compute_work_group_size[0]).min(256);
+        let (format, size) = (footprint.slot.format, footprint.slot.size);
+        let texels = [4 / format.bytes(), (format == TexelFormat::Color).into(), size.x, size.y, size.z];
+        let (alone, with_batch) = (&[volume][..], &[volume, &batch_layout][..]);
+        let mut get = |shader, sets, constants| gpu.pipelines.get(&PipelineDesc { shader, sets, constants });
+        Ok(Self {
+            evict: get(shader!("residency/evict_bricks"), with_batch, &[])?,
+            upload: get(shader!("residency/upload_bricks"), with_batch, &texels)?,
+            map: get(shader!("residency/map_bricks"), with_batch, &[])?,
+            free_orphans: get(shader!("residency/free_orphans"), alone, &[])?,
+            sort: get(shader!("residency/sort_caches"), alone, std::slice::from_ref(&sorters))?,
+            compact: get(shader!("residency/compact_requests"), alone, &[])?,
+            lines: footprint.blocks + footprint.slots(),
+            pages: footprint.entries() / footprint.table.block_entries(),
+            batch_layout,
+        })
+    }
+
+    /// One workgroup for each block's worth of entries.
+    pub fn page_groups(&self) -> UVec3 {
+        uvec3(self.pages, 1, 1)
+    }
+
+    pub fn evict(&self, commands: &Commands<'_>, sets: &[&BindingSet], batch: &Batch) {
+        commands.dispatch(&self.evict, sets, bytes_of(batch), uvec3(batch.bricks.div_ceil(GROUP), 1, 1));
+    }
+
+    pub fn upload(&self, commands: &Commands<'_>, sets: &[&BindingSet], batch: &Batch) {
+        const WORDS_EACH: u32 = 32;
+        let groups = uvec3(batch.texel_words.div_ceil(GROUP * WORDS_EACH), batch.bricks, 1);
+        commands.dispatch(&self.upload, sets, bytes_of(batch), groups);
+    }
+
+    pub fn map(&self, commands: &Commands<'_>, sets: &[&BindingSet], batch: &Batch) {
+        commands.dispatch(&self.map, sets, bytes_of(batch), UVec3::ONE);
+    }
+
+    pub fn free_orphans(&self, commands: &Commands<'_>, volume: &BindingSet) {
+        commands.dispatch(&self.free_orphans, &[volume], &[], uvec3(self.lines.div_ceil(GROUP), 1, 1));
+    }
+
+    pub fn sort_caches(&self, commands: &Commands<'_>, volume: &BindingSet, work: u32) {
+        commands.dispatch(&self.sort, &[volume], bytes_of(&work), uvec3(2, 1, 1));
+    }
+
+    pub fn compact_requests(&self, commands: &Commands<'_>, volume: &BindingSet) {
+        for listing in [0u32, 1] {
+            commands.dispatch(&self.compact, &[volume], bytes_of(&listing), self.page_groups());
+        }
+    }
+}

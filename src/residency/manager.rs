@@ -1,0 +1,296 @@
+//! The order of work on one volume's tables and pool.
+//!
+//! Everything that changes the tables runs on the render role. A client, on any queue, waits for
+//! [`Residency::ready`], and its ticket goes to [`Residency::collect`] before anything else is
+//! asked. So by the time a slot is unmapped, all its readers have retired, and the upload, which
+//! waits for that, can run beside the next client.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytemuck::bytes_of;
+
+use super::footprint::Footprint;
+use super::kernels::Kernels;
+use super::pool::{BrickPool, PoolKind};
+use super::pool_shape::PoolShape;
+use super::staging::{BatchWriter, StagingRing};
+use super::tables::Tables;
+use crate::error::{ErrorKind, Result};
+use crate::glsl::{self, Batch, Feedback, StaleBricks};
+use crate::gpu::{
+    Binding, BindingLayout, BindingSet, Buffer, Gpu, PipelineDesc, Place, Purpose, Role, Ticket, Timer,
+    shader,
+};
+use crate::stream::{Feed, Item, Outline};
+use crate::volume::BrickBox;
+
+/// What the GPU reports after a client's pass.
+#[derive(Debug)]
+pub(crate) struct Usage {
+    /// Most wanted first.
+    pub requests: Vec<Item>,
+    /// All entries that were asked for, of which `requests` may be a part.
+    pub requested: u32,
+    /// Bricks that the piece of work had not used before.
+    pub slots_seen: u32,
+    pub evicted: u32,
+    pub management_time: Duration,
+    pub readback_bytes: u64,
+}
+
+pub(crate) struct Residency {
+    pub(super) footprint: Footprint,
+    pub(super) tables: Tables,
+    layout: Arc<BindingLayout>,
+    pool: BrickPool,
+    staging: StagingRing,
+    batch_set: BindingSet,
+    kernels: Kernels,
+    feedback: Buffer,
+    timer: Timer,
+    ready: Ticket,
+    /// A batch that is in its slots once the ticket is reached, but not yet in the tables.
+    uploading: Option<(Batch, Ticket, HashSet<Item>)>,
+    /// Names the picture or job that passes belong to. Never 0.
+    work: u32,
+}
+
+impl Residency {
+    /// Makes empty caches within a budget. A sparse pool that only has to shrink is taken over from
+    /// `previous`, which nothing may be using.
+    pub fn new(
+        gpu: &mut Gpu,
+        layout: &Arc<BindingLayout>,
+        feed: &Feed,
+        budget: u64,
+        kind: Option<PoolKind>,
+        previous: Option<Self>,
+    ) -> Result<Self> {
+        let old_pool = previous.map(|previous| previous.pool);
+        let Some(kind) = kind else {
+            let preferred =
+                old_pool.as_ref().map_or(PoolKind::preferred(&gpu.device, feed.slot.format), BrickPool::kind);
+            return match Self::of_kind(gpu, layout, feed, budget, preferred, old_pool) {
+                Err(failure)
+                    if preferred == PoolKind::Sparse
+                        && matches!(failure.kind(), ErrorKind::Unsupported | ErrorKind::Memory) =>
+                {
+                    Self::of_kind(gpu, layout, feed, budget, PoolKind::Dense, None)
+                }
+                made => made,
+            };
+        };
+        Self::of_kind(gpu, layout, feed, budget, kind, old_pool)
+    }
+
+    fn of_kind(
+        gpu: &mut Gpu,
+        layout: &Arc<BindingLayout>,
+        feed: &Feed,
+        budget: u64,
+        kind: PoolKind,
+        old_pool: Option<BrickPool>,
+    ) -> Result<Self> {
+        let limits = kind.limits(&gpu.device, feed.slot.format)?;
+        let plan = |budget| {
+            Footprint::new(feed.source.pyramid(), feed.source.info().stacks(), feed.slot, budget, &limits)
+        };
+        let mut footprint = plan(budget)?;
+        let mut held_back = 0;
+        while kind == PoolKind::Dense {
+            let needed = footprint.bytes() + BrickPool::padding(&gpu.device, &feed.slot, &footprint.pool)?;
+            if needed <= budget {
+                break;
+            }
+            held_back += (needed - budget).max(budget / 64);
+            footprint = plan(budget.saturating_sub(held_back))?;
+        }
+        let shrunk = |pool: BrickPool| {
+            let shape =
+                PoolShape::with_section(&feed.slot, &footprint.room, pool.shape.grid.x, pool.shape.grid.y)?;
+            let worth_it = pool.kind() == PoolKind::Sparse
+                && shape.size.z <= pool.size.z
+                && 4 * shape.slots >= 3 * footprint.slots();
+            worth_it.then_some((pool, shape))
+        };
+        let pool = match old_pool.and_then(shrunk) {
+            Some((mut pool, shape)) => pool.shrink(&mut gpu.queues, shape).map(|()| pool)?,
+            None => BrickPool::new(gpu, kind, &feed.slot, footprint.pool, limits.block)?,
+        };
+        Self::assemble(gpu, layout, feed, footprint.with_pool(pool.shape), pool)
+    }
+
+    pub(super) fn assemble(
+        gpu: &mut Gpu,
+        layout: &Arc<BindingLayout>,
+        feed: &Feed,
+        footprint: Footprint,
+        pool: BrickPool,
+    ) -> Result<Self> {
+        let kernels = Kernels::new(gpu, layout, &footprint)?;
+        let staging = StagingRing::new(gpu, &footprint)?;
+        let batch = [Binding::Storage(&staging.buffer), Binding::StorageImage(pool.view())];
+        Ok(Self {
+            tables: Tables::new(gpu, layout, feed, &footprint, &pool)?,
+            batch_set: BindingSet::new(&kernels.batch_layout, &batch)?,
+            feedback: Buffer::new(
+                &gpu.device,
+                "feedback",
+                Footprint::FEEDBACK_BYTES,
+                Place::Readback,
+                Purpose::Management,
+            )?,
+            timer: Timer::new(&gpu.device, "management")?,
+            ready: gpu.queues.last(Role::Render),
+            uploading: None,
+            work: 1,
+            layout: layout.clone(),
+            footprint,
+            pool,
+            staging,
+            kernels,
+        })
+    }
+
+    /// The set that `scoria.glsl` declares.
+    pub fn set(&self) -> &BindingSet {
+        &self.tables.set
+    }
+
+    pub fn layout(&self) -> &BindingLayout {
+        &self.layout
+    }
+
+    /// What a client waits for.
+    pub fn ready(&self) -> Ticket {
+        self.ready
+    }
+
+    pub fn pool_kind(&self) -> PoolKind {
+        self.pool.kind()
+    }
+
+    pub fn slots(&self) -> u32 {
+        self.footprint.slots()
+    }
+
+    pub fn batch_bricks(&self) -> u32 {
+        self.footprint.batch_bricks
+    }
+
+    /// How many bricks and blocks to admit between two passes, so that the first to arrive are still
+    /// there for the pass.
+    pub fn intake(&self) -> [u32; 2] {
+        [self.slots().div_ceil(2), self.footprint.blocks.div_ceil(4)]
+    }
+
+    /// Starts a new picture or job, for the count in [`Usage::slots_seen`].
+    pub fn begin_work(&mut self) {
+        self.work = self.work.checked_add(1).unwrap_or(1);
+    }
+
+    /// Lets `fill` write a batch, unmaps its victims and uploads it. Returns how many bricks took a
+    /// slot. Clients see the batch after [`publish`](Self::publish).
+    pub fn admit(
+        &mut self,
+        gpu: &mut Gpu,
+        fill: impl FnOnce(&mut BatchWriter<'_>) -> Result<()>,
+    ) -> Result<u32> {
+        self.publish(gpu)?;
+        let mut writer = self.staging.begin(&gpu.queues, &self.footprint)?;
+        fill(&mut writer)?;
+        let BatchWriter { batch, items, .. } = writer;
+        let sets = [&self.tables.set, &self.batch_set];
+        let mut uploaded = self.ready;
+        if batch.bricks > 0 {
+            let bound = self.pool.make_room(&mut gpu.queues, batch.bricks)?;
+            self.ready = gpu.queues.submit(Role::Render, &[], |commands| {
+                self.timer.time(commands, || self.kernels.evict(commands, &sets, &batch));
+            })?;
+            uploaded = gpu.queues.submit(Role::Upload, &[self.ready, bound], |commands| {
+                self.kernels.upload(commands, &sets, &batch)
+            })?;
+        }
+        self.uploading = (batch.updates > 0).then_some((batch, uploaded, items));
+        Ok(batch.bricks)
+    }
+
+    /// Enters the latest batch into the tables, if there is one.
+    pub fn publish(&mut self, gpu: &mut Gpu) -> Result<()> {
+        let Some((batch, uploaded, _)) = self.uploading else { return Ok(()) };
+        let volume = &self.tables.set;
+        self.ready = gpu.queues.submit(Role::Render, &[uploaded], |commands| {
+            self.timer.time(commands, || {
+                self.kernels.map(commands, &[volume, &self.batch_set], &batch);
+                self.kernels.free_orphans(commands, volume);
+                self.kernels.sort_caches(commands, volume, self.work);
+            });
+        })?;
+        self.uploading = None;
+        self.staging.finish(self.ready);
+        Ok(())
+    }
+
+    /// Turns the stamps of a client's pass into LRU order and a list of requests.
+    pub fn collect(&mut self, gpu: &mut Gpu, client: Ticket) -> Result<()> {
+        let Tables { set, caches, .. } = &self.tables;
+        self.ready = gpu.queues.submit(Role::Render, &[client], |commands| {
+            self.timer.time(commands, || {
+                self.kernels.compact_requests(commands, set);
+                self.kernels.sort_caches(commands, set, self.work);
+                commands.copy(caches, &self.feedback);
+                commands.zero(caches, 0..Footprint::BUCKETS_END);
+            });
+        })?;
+        Ok(())
+    }
+
+    /// Waits for the latest [`collect`](Self::collect), and reads what it found.
+    pub fn usage(&mut self, gpu: &Gpu) -> Result<Usage> {
+        gpu.queues.wait(self.ready)?;
+        let feedback: &Feedback = bytemuck::from_bytes(self.feedback.bytes());
+        let listed = &feedback.requests[..feedback.requested.min(glsl::REQUESTS) as usize];
+        let (management_time, timer_bytes) = self.timer.take()?;
+        let on_its_way =
+            |item: &Item| self.uploading.as_ref().is_some_and(|(_, _, items)| items.contains(item));
+        Ok(Usage {
+            requests: listed
+                .iter()
+                .map(|&key| self.footprint.table.item(key))
+                .filter(|item| !on_its_way(item))
+                .collect(),
+            requested: feedback.requested,
+            slots_seen: feedback.slots_seen,
+            evicted: feedback.evicted,
+            management_time,
+            readback_bytes: self.feedback.size() + timer_bytes,
+        })
+    }
+
+    /// Forgets the voxels and ranges of these bricks in every stack, and frees their slots.
+    pub fn invalidate(&mut self, gpu: &mut Gpu, stale: &[BrickBox]) -> Result<()> {
+        self.publish(gpu)?;
+        let volume = &self.tables.set;
+        let kernel = gpu.pipelines.get(&PipelineDesc {
+            shader: shader!("residency/invalidate"),
+            sets: &[&self.layout],
+            constants: &[],
+        })?;
+        self.ready = gpu.queues.submit(Role::Render, &[], |commands| {
+            for &BrickBox { level, first, last } in stale {
+                let push = StaleBricks {
+                    first: first.into(),
+                    level: level.0,
+                    last: last.into(),
+                    unknown: Outline::UNKNOWN.range[1],
+                };
+                commands.dispatch(&kernel, &[volume], bytes_of(&push), self.kernels.page_groups());
+            }
+            self.kernels.free_orphans(commands, volume);
+            self.kernels.sort_caches(commands, volume, self.work);
+        })?;
+        Ok(())
+    }
+}

@@ -1,0 +1,19 @@
+//! GPU virtual memory for one volume: page tables, LRU caches, requests, the brick pool and staging.
+//!
+//! The GPU keeps all of the state. The host only moves bricks in, and reads one short list back.
+
+mod footprint;
+mod kernels;
+mod manager;
+mod pool;
+mod pool_shape;
+mod staging;
+mod table_shape;
+mod tables;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use footprint::{Footprint, Limits};
+pub(crate) use kernels::volume_layout;
+pub(crate) use manager::Residency;
+pub use pool::PoolKind;

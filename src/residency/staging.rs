@@ -1,0 +1,113 @@
+//! Pinned memory in which batches of arrivals wait for the GPU. The host fills one half while the
+//! GPU reads the other.
+//!
+//! Bricks are copied here from the RAM tier rather than decoded in place: that tier needs its own
+//! copy, and LZ4 reads back what it writes, which is very slow in write-combined memory.
+
+use std::collections::HashSet;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::footprint::Footprint;
+use crate::error::Result;
+use crate::glsl::{self, Batch, Entry, Update};
+use crate::gpu::{Buffer, Gpu, Place, Purpose, Queues, Ticket};
+use crate::stream::{Item, Loaded, Outline};
+
+pub(super) struct StagingRing {
+    pub buffer: Buffer,
+    /// The last work to read each half; the first is filled next.
+    halves: [(u32, Option<Ticket>); 2],
+}
+
+impl StagingRing {
+    pub fn new(gpu: &Gpu, footprint: &Footprint) -> Result<Self> {
+        let buffer =
+            Buffer::new(&gpu.device, "staging", footprint.staging_bytes(), Place::Upload, Purpose::Cache)?;
+        Ok(Self { buffer, halves: [(0, None), (footprint.batch_words().iter().sum(), None)] })
+    }
+
+    /// Starts a batch in the next half, once the GPU is done with it.
+    pub fn begin<'a>(&'a mut self, queues: &Queues, footprint: &'a Footprint) -> Result<BatchWriter<'a>> {
+        let (first_update, reader) = self.halves[0];
+        reader.map_or(Ok(()), |reader| queues.wait(reader))?;
+        let [updates, surveys, _] = footprint.batch_words();
+        let batch = Batch {
+            first_update,
+            updates: 0,
+            first_brick: first_update + updates + surveys,
+            bricks: 0,
+            brick_words: footprint.slot.words(),
+            texel_words: footprint.slot.texel_words(),
+        };
+        Ok(BatchWriter {
+            words: cast_slice_mut(self.buffer.bytes_mut()),
+            footprint,
+            batch,
+            items: HashSet::new(),
+            next_survey: first_update + updates,
+        })
+    }
+
+    /// Hands the half that was just filled to the GPU, whose last work on it is `reader`.
+    pub fn finish(&mut self, reader: Ticket) {
+        self.halves[0].1 = Some(reader);
+        self.halves.swap(0, 1);
+    }
+}
+
+pub(crate) struct BatchWriter<'a> {
+    words: &'a mut [u32],
+    footprint: &'a Footprint,
+    pub(super) batch: Batch,
+    pub(super) items: HashSet<Item>,
+    next_survey: u32,
+}
+
+impl BatchWriter<'_> {
+    /// Adds an arrival, or returns false if there is no room for it.
+    pub fn push(&mut self, item: Item, loaded: &Loaded) -> bool {
+        let Batch { first_update, updates, first_brick, bricks, brick_words, .. } = self.batch;
+        let mut update = Update {
+            key: self.footprint.table.key(item),
+            word: 0,
+            low: 0.0,
+            high: 0.0,
+            first_child: self.next_survey,
+        };
+        match loaded {
+            _ if updates == glsl::REQUESTS => return false,
+            Loaded::Brick { .. } if loaded.takes_slot() && bricks == self.footprint.batch_bricks => {
+                return false;
+            }
+            Loaded::Survey(_) if self.next_survey == first_brick => return false,
+            Loaded::Brick { outline, words } => {
+                Entry { word: update.word, low: update.low, high: update.high, .. } = entry(outline);
+                if loaded.takes_slot() {
+                    update.word = glsl::MAPPED << glsl::STATE_SHIFT | bricks;
+                    self.write(first_brick + bricks * brick_words, words);
+                    self.batch.bricks += 1;
+                }
+            }
+            Loaded::Survey(outlines) => {
+                let entries: Vec<Entry> = outlines.iter().map(entry).collect();
+                self.next_survey += self.write(self.next_survey, cast_slice(&entries));
+            }
+        }
+        self.write(first_update + updates * (size_of::<Update>() / 4) as u32, cast_slice(&[update]));
+        self.batch.updates += 1;
+        self.items.insert(item);
+        true
+    }
+
+    fn write(&mut self, at: u32, words: &[u32]) -> u32 {
+        self.words[at as usize..][..words.len()].copy_from_slice(words);
+        words.len() as u32
+    }
+}
+
+/// The entry of something that has no slot.
+pub(super) fn entry(outline: &Outline) -> Entry {
+    let word = outline.uniform.map_or(glsl::UNMAPPED, |color| glsl::UNIFORM << glsl::STATE_SHIFT | color);
+    Entry { word, low: outline.range[0], high: outline.range[1], request: 0 }
+}

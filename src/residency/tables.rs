@@ -1,0 +1,99 @@
+//! The buffers behind `scoria.glsl`, and their state before anything is resident.
+
+use bytemuck::Zeroable;
+use glam::{BVec3, UVec3, Vec3};
+
+use super::footprint::Footprint;
+use super::pool::BrickPool;
+use super::staging::entry;
+use crate::error::Result;
+use crate::glsl::{self, Key, Layout, Line};
+use crate::gpu::{Binding, BindingLayout, BindingSet, Buffer, Gpu, Place, Purpose, Role, Sampler};
+use crate::stream::Feed;
+
+pub(super) struct Tables {
+    pub set: BindingSet,
+    #[cfg_attr(not(test), expect(dead_code, reason = "only shaders read it"))]
+    pub entries: Buffer,
+    /// Feedback, buckets and victims, then the lines of both caches.
+    pub caches: Buffer,
+    _bound: (Buffer, Buffer, Sampler),
+}
+
+impl Tables {
+    /// Reads the summaries for the directories, so this is the one place here that waits for I/O.
+    pub fn new(
+        gpu: &mut Gpu,
+        layout: &BindingLayout,
+        feed: &Feed,
+        footprint: &Footprint,
+        pool: &BrickPool,
+    ) -> Result<Self> {
+        let mut directory = Vec::new();
+        for survey in footprint.table.directories() {
+            directory.extend(feed.survey(survey)?.iter().map(entry));
+        }
+        let buffer = |name, bytes, purpose| Buffer::new(&gpu.device, name, bytes, Place::Device, purpose);
+        let constants = buffer("volume layout", Footprint::LAYOUT_BYTES, Purpose::Management)?;
+        let entries = buffer("page tables", footprint.entry_bytes(), Purpose::Management)?;
+        let caches = buffer("cache lines", footprint.cache_bytes(), Purpose::Management)?;
+        let cells = buffer("cell ranges", footprint.cell_bytes(), Purpose::Cache)?;
+        let sampler = Sampler::new(&gpu.device)?;
+        let bindings = [
+            Binding::Uniform(&constants),
+            Binding::Storage(&entries),
+            Binding::Storage(&caches),
+            Binding::Storage(&cells),
+            Binding::Filtered(pool.view(), &sampler),
+        ];
+        let set = BindingSet::new(layout, &bindings)?;
+
+        let free =
+            |order| Line { owner: Key { at: [0; 3], level_and_depth: glsl::FREE }, order, ..Line::zeroed() };
+        let lines: Vec<Line> = (0..footprint.blocks + footprint.slots()).map(free).collect();
+        let written = gpu.queues.submit(Role::Render, &[], |commands| {
+            commands.write(&constants, 0, &[describe(feed, footprint, pool.size)]);
+            commands.zero(&entries, 0..entries.size());
+            commands.write(&entries, 0, &directory);
+            commands.zero(&caches, 0..Footprint::FIRST_LINE);
+            commands.write(&caches, Footprint::FIRST_LINE, &lines);
+        })?;
+        gpu.queues.wait(written)?;
+        Ok(Self { set, entries, caches, _bound: (constants, cells, sampler) })
+    }
+}
+
+fn describe(feed: &Feed, footprint: &Footprint, pool_size: UVec3) -> Layout {
+    let (info, pyramid) = (feed.source.info(), feed.source.pyramid());
+    let Footprint { slot, table, .. } = footprint;
+    let texel = 1.0 / pool_size.as_vec3();
+    // A flat axis is held twice over, and always sampled between the two.
+    let flat: BVec3 = slot.apron.cmpeq(UVec3::ZERO);
+    let mut levels = [glsl::Level::zeroed(); glsl::LEVELS as usize];
+    levels[..table.levels.len()].copy_from_slice(&table.levels);
+    Layout {
+        brick_shift: pyramid.brick().map(u32::ilog2).into(),
+        level_count: table.levels.len() as u32,
+        block_shift: table.block_shift.into(),
+        block_entries: table.block_entries(),
+        slot_size: slot.size.into(),
+        directory_entries: table.directory_entries,
+        pool_slots: footprint.pool.grid.into(),
+        blocks: footprint.blocks,
+        slot_pitch: (slot.size.as_vec3() * texel).into(),
+        slots: footprint.slots(),
+        voxel_pitch: Vec3::select(flat, Vec3::ZERO, texel).into(),
+        cell_words: slot.cells.words(),
+        first_voxel: (Vec3::select(flat, Vec3::ONE, slot.apron.as_vec3() + 0.5) * texel).into(),
+        first_fine_cell: slot.cells.first_fine(),
+        channel_stride: (!info.color).into(),
+        time_stride: info.stacks_per_time(),
+        stacks: info.stacks(),
+        color: info.color.into(),
+        texel_steps: slot.format.steps().unwrap_or(0.0) as f32,
+        stored_scale: feed.code.sign as f32,
+        stored_offset: feed.code.offset as f32,
+        unused: 0,
+        levels,
+    }
+}

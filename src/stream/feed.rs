@@ -1,0 +1,182 @@
+//! A source as the GPU consumes it: bricks ready for a slot, and surveys of what lies where.
+
+use std::sync::Arc;
+
+use glam::UVec3;
+
+use super::cells;
+use super::texels::{SlotShape, TexelCode};
+use crate::error::Result;
+use crate::source::BrickSource;
+use crate::volume::{BrickId, Level, Summary};
+
+/// Something that a miss can ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Item {
+    Brick(BrickId),
+    Survey(Survey),
+}
+
+/// A grid of `count` boxes, each of `span` bricks, in a level whose stacks follow each other along z.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Survey {
+    pub level: Level,
+    pub first: UVec3,
+    pub count: UVec3,
+    pub span: UVec3,
+}
+
+/// What is known of a brick or a box of bricks, in texels.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Outline {
+    pub range: [f32; 2],
+    /// For a uniform brick, its colour, or 0. Its value is the range.
+    pub uniform: Option<u32>,
+}
+
+impl Outline {
+    pub const UNKNOWN: Self = Self { range: [-3e38, 3e38], uniform: None };
+
+    fn uniform((value, color): (f32, u32)) -> Self {
+        Self { range: [value; 2], uniform: Some(color) }
+    }
+}
+
+pub(crate) enum Loaded {
+    /// `words` are the content of a slot, or empty for a uniform brick.
+    Brick { outline: Outline, words: Vec<u32> },
+    /// In the order of the survey's boxes, x fastest.
+    Survey(Vec<Outline>),
+}
+
+impl Loaded {
+    /// What bookkeeping adds to every item.
+    const OVERHEAD: u64 = 192;
+
+    pub fn takes_slot(&self) -> bool {
+        matches!(self, Self::Brick { words, .. } if !words.is_empty())
+    }
+
+    pub fn bytes(&self) -> u64 {
+        let content = match self {
+            Self::Brick { words, .. } => size_of_val(&words[..]),
+            Self::Survey(outlines) => size_of_val(&outlines[..]),
+        };
+        content as u64 + Self::OVERHEAD
+    }
+}
+
+pub(crate) struct Feed {
+    pub source: Arc<dyn BrickSource>,
+    pub code: TexelCode,
+    pub slot: SlotShape,
+}
+
+impl Feed {
+    pub fn new(source: Arc<dyn BrickSource>) -> Self {
+        let code = TexelCode::new(source.info());
+        Self { slot: SlotShape::new(source.pyramid(), code.format), code, source }
+    }
+
+    /// The most that an item can take once it is loaded.
+    pub fn most_bytes(&self, item: Item) -> u64 {
+        match item {
+            Item::Brick(_) => self.brick_bytes(),
+            Item::Survey(survey) => {
+                Loaded::OVERHEAD + u64::from(survey.count.element_product()) * size_of::<Outline>() as u64
+            }
+        }
+    }
+
+    pub fn brick_bytes(&self) -> u64 {
+        Loaded::OVERHEAD + 4 * u64::from(self.slot.words())
+    }
+
+    /// The size of a padded brick in the stored type.
+    pub fn stored_bytes(&self) -> usize {
+        self.source.pyramid().padded_voxels() * self.source.info().voxel_bytes()
+    }
+
+    pub fn load(&self, item: Item, scratch: &mut Vec<u8>) -> Result<Loaded> {
+        match item {
+            Item::Brick(brick) => self.brick(brick, scratch),
+            Item::Survey(survey) => self.survey(survey).map(Loaded::Survey),
+        }
+    }
+
+    pub fn survey(&self, survey: Survey) -> Result<Vec<Outline>> {
+        let Survey { level, first, count, span } = survey;
+        let boxes = (0..count.z)
+            .flat_map(|z| (0..count.y).flat_map(move |y| (0..count.x).map(move |x| UVec3::new(x, y, z))));
+        boxes.map(|at| self.outline(level, first + at * span, span)).collect()
+    }
+
+    /// A box of several bricks takes the range of a coarser brick that holds it whole.
+    fn outline(&self, level: Level, first: UVec3, span: UVec3) -> Result<Outline> {
+        let (pyramid, stacks) = (self.source.pyramid(), self.source.info().stacks());
+        let shape = pyramid.level(level);
+        let all = shape.bricks.with_z(shape.bricks.z * stacks);
+        let last = (first + span).min(all) - 1;
+        let stack = first.z / shape.bricks.z;
+        if first.cmpge(all).any() || last.z / shape.bricks.z != stack {
+            return Ok(Outline::UNKNOWN);
+        }
+        let [first, last] = [first, last].map(|at| at.with_z(at.z % shape.bricks.z));
+        let holder = |level| {
+            let halvings = pyramid.level(level).shift - shape.shift;
+            (first >> halvings == last >> halvings).then_some(BrickId { stack, level, at: first >> halvings })
+        };
+        let Some(holder) = (level.0..=pyramid.coarsest().0).map(Level).find_map(holder) else {
+            return Ok(Outline::UNKNOWN);
+        };
+        Ok(match self.source.summary(holder)? {
+            Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
+                Outline::uniform(self.code.voxel(&voxel))
+            }
+            Some(Summary { min, max, .. }) => {
+                let [min, max] = [min, max].map(|end| self.code.texel(end));
+                Outline { range: if self.code.sign < 0.0 { [max, min] } else { [min, max] }, uniform: None }
+            }
+            None => Outline::UNKNOWN,
+        })
+    }
+
+    fn brick(&self, brick: BrickId, voxels: &mut Vec<u8>) -> Result<Loaded> {
+        let uniform = |voxel: &[u8]| Loaded::Brick {
+            outline: Outline::uniform(self.code.voxel(voxel)),
+            words: Vec::new(),
+        };
+        if let Some(Summary { uniform: Some(voxel), .. }) = self.source.summary(brick)? {
+            return Ok(uniform(&voxel));
+        }
+        voxels.resize(self.stored_bytes(), 0);
+        self.source.read(brick, voxels)?;
+        let voxel_bytes = self.source.info().voxel_bytes();
+        if voxels[voxel_bytes..] == voxels[..voxels.len() - voxel_bytes] {
+            return Ok(uniform(voxels));
+        }
+        let mut words = vec![0; self.slot.words() as usize];
+        let (texels, cells) = words.split_at_mut(self.slot.texel_words() as usize);
+        self.fill_slot(voxels, bytemuck::cast_slice_mut(texels));
+        let range = cells::measure(&self.slot, texels, cells);
+        Ok(Loaded::Brick { outline: Outline { range, uniform: None }, words })
+    }
+
+    /// Where the slot is larger than the padded brick, the nearest voxel repeats.
+    fn fill_slot(&self, voxels: &[u8], texels: &mut [u8]) {
+        let (padded, size) = (self.source.pyramid().padded(), self.slot.size);
+        if padded == size {
+            return self.code.encode(voxels, texels);
+        }
+        let texel_bytes = self.slot.format.bytes() as usize;
+        let row_bytes = padded.x as usize * self.source.info().voxel_bytes();
+        for (index, row) in (0..).zip(texels.chunks_exact_mut(size.x as usize * texel_bytes)) {
+            let (y, z) = ((index % size.y).min(padded.y - 1), (index / size.y).min(padded.z - 1));
+            let (own, extra) = row.split_at_mut(padded.x as usize * texel_bytes);
+            self.code.encode(&voxels[(z * padded.y + y) as usize * row_bytes..][..row_bytes], own);
+            extra
+                .chunks_exact_mut(texel_bytes)
+                .for_each(|texel| texel.copy_from_slice(&own[own.len() - texel_bytes..]));
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! The host side of a miss: loader threads, and the RAM tier in front of the sources. No Vulkan.
+
+mod cells;
+mod feed;
+mod loader;
+mod ram;
+mod texels;
+
+pub(crate) use feed::{Feed, Item, Loaded, Outline, Survey};
+pub(crate) use loader::{FeedId, Loader};
+pub(crate) use texels::{SlotShape, TexelCode, TexelFormat};

@@ -1,0 +1,134 @@
+//! The options of every command that draws, and how such a command starts.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use scoria::{Camera, Engine, EngineOptions, FrameReport, PoolKind, Scene, Statistics, Volume};
+use serde_json::{Value, json};
+
+use crate::input::{InputArgs, parse_bytes};
+use crate::outcome::{Failure, Outcome};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Pool {
+    Auto,
+    Sparse,
+    Dense,
+}
+
+/// Which brick leaves a full cache.
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Policy {
+    /// The best there is; at present, lru
+    Auto,
+    /// The least recently used
+    Lru,
+}
+
+#[derive(clap::Args)]
+pub struct DrawArgs {
+    /// A volume file, a generator such as mandelbulb:512, or a scene (.json)
+    #[arg(value_name = "INPUT|SCENE")]
+    input: PathBuf,
+    /// The picture's size, instead of the scene's
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    size: Option<[u32; 2]>,
+    /// The most GPU memory to use, beside the picture, such as 64MiB [default: half the device's, up to 4GiB]
+    #[arg(long, value_name = "BYTES", value_parser = parse_bytes)]
+    gpu_budget: Option<u64>,
+    /// The kind of brick pool
+    #[arg(long, default_value = "auto")]
+    pool: Pool,
+    /// Which brick leaves a full cache
+    #[arg(long, default_value = "auto")]
+    policy: Policy,
+    /// The Vulkan device, as `scoria devices` numbers them
+    #[arg(long, value_name = "N")]
+    device: Option<usize>,
+    #[command(flatten)]
+    open: InputArgs,
+}
+
+impl DrawArgs {
+    /// Makes the engine while the input opens, since both take a while.
+    pub fn start(&self) -> Outcome<(Engine, Scene)> {
+        let (engine, scene) = std::thread::scope(|scope| {
+            let scene = scope.spawn(|| self.scene());
+            (
+                Engine::new(&self.engine_options()),
+                scene.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            )
+        });
+        let scene = scene?;
+        Ok((engine.map_err(Failure::of_arguments)?, scene))
+    }
+
+    fn engine_options(&self) -> EngineOptions {
+        let mut options = EngineOptions::default();
+        options.gpu_budget = self.gpu_budget;
+        options.ram_budget = self.open.resources.ram_budget;
+        options.cache_dir = self.open.resources.cache_dir.clone();
+        options.device = self.device;
+        options.pool = match self.pool {
+            Pool::Auto => None,
+            Pool::Sparse => Some(PoolKind::Sparse),
+            Pool::Dense => Some(PoolKind::Dense),
+        };
+        options
+    }
+
+    fn scene(&self) -> Outcome<Scene> {
+        let options = self.open.options();
+        if is_scene(&self.input) {
+            let mut scene = Scene::load(&self.input, &options)?;
+            scene.size = self.size.unwrap_or(scene.size);
+            return Ok(scene);
+        }
+        let volume = Volume::open_with(&self.input, &options).map_err(Failure::of_arguments)?;
+        let mut scene = Scene::new(&volume)?;
+        scene.size = self.size.unwrap_or(scene.size);
+        scene.camera = Camera::framing(volume.info(), scene.size, scene.camera.fov_y_deg);
+        Ok(scene)
+    }
+}
+
+fn is_scene(input: &Path) -> bool {
+    input.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
+}
+
+fn parse_size(text: &str) -> Result<[u32; 2], String> {
+    let side = |text: &str| text.trim().parse().ok().filter(|&side| side > 0);
+    let size =
+        text.split_once([',', 'x', 'X', '×']).and_then(|(width, height)| Some([side(width)?, side(height)?]));
+    size.ok_or_else(|| "expected a width and a height, such as 1280x720".into())
+}
+
+pub fn milliseconds(since: Instant) -> f64 {
+    since.elapsed().as_secs_f64() * 1000.0
+}
+
+/// The keys that `render` and `bench` share.
+pub fn report(engine: &Engine, frame: &FrameReport, first_complete_ms: f64) -> Value {
+    let Statistics {
+        bricks_uploaded,
+        bricks_evicted,
+        bytes_loaded,
+        gpu_bytes_peak,
+        management_bytes,
+        passes,
+        ..
+    } = engine.statistics();
+    json!({
+        "device": engine.device().name,
+        "pool": frame.pool.name(),
+        "complete": frame.complete,
+        "levels_shown": frame.levels,
+        "first_complete_ms": first_complete_ms,
+        "passes": passes,
+        "bricks_uploaded": bricks_uploaded,
+        "bricks_evicted": bricks_evicted,
+        "bytes_loaded": bytes_loaded,
+        "gpu_bytes_peak": gpu_bytes_peak,
+        "management_bytes": management_bytes,
+    })
+}
