@@ -8,6 +8,6 @@ mod voxel;
 
 pub use geometry::Geometry;
 pub use info::VolumeInfo;
-pub(crate) use pyramid::{APRON, BrickBox, BrickId, Level, LevelShape, MAX_LEVELS, Pyramid};
+pub(crate) use pyramid::{BrickBox, BrickId, Level, LevelShape, MAX_LEVELS, Pyramid};
 pub(crate) use summary::Summary;
 pub use voxel::VoxelType;

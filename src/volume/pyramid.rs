@@ -5,7 +5,7 @@ use glam::UVec3;
 use super::VolumeInfo;
 
 /// Voxels that a brick repeats from each neighbour: one for filtering and one for gradients.
-pub(crate) const APRON: u32 = 2;
+const APRON: u32 = 2;
 
 /// The most levels of a pyramid.
 pub(crate) const MAX_LEVELS: usize = 40;
