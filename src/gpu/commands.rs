@@ -88,12 +88,14 @@ impl Commands<'_> {
     pub fn copy_image(&self, from: &ImageView, size: UVec3, to: &Buffer) {
         let layer = vk::ImageSubresourceLayers::default().aspect_mask(from.range.aspect_mask).layer_count(1);
         let region = vk::BufferImageCopy::default().image_subresource(layer).image_extent(extent(size));
-        let layout = vk::ImageLayout::GENERAL;
+        let layout = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
         self.barrier();
-        // SAFETY: the buffer is recording, and our images stay in this layout.
+        self.change_layout(from, vk::ImageLayout::GENERAL, layout);
+        // SAFETY: the buffer is recording, and the image is in this layout.
         unsafe {
             self.device.raw().cmd_copy_image_to_buffer(self.raw, from.image, layout, to.raw, &[region])
         };
+        self.change_layout(from, layout, vk::ImageLayout::GENERAL);
     }
 
     /// Brings a new image into the layout that it keeps.
