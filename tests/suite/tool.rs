@@ -44,6 +44,19 @@ pub fn test_data(relative: &str) -> Option<PathBuf> {
     root.map(|root| Path::new(&root).join(relative))
 }
 
+/// Python with the packages of `tests/requirements.txt`, about to run a script of `tests/`. Says that
+/// the test is skipped if `SCORIA_TEST_PYTHON` is not set.
+pub fn python(script: &str) -> Option<Command> {
+    let Some(interpreter) = std::env::var_os("SCORIA_TEST_PYTHON").filter(|path| !path.is_empty()) else {
+        note_skipped("SCORIA_TEST_PYTHON is not set; tools/test sets it");
+        return None;
+    };
+    let mut command = Command::new(interpreter);
+    command.arg("-B").arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(script));
+    command.stdin(Stdio::null());
+    Some(command)
+}
+
 /// Writes past the test harness, which would swallow the note.
 pub fn note_skipped(reason: &str) {
     use std::io::Write;
