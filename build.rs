@@ -11,6 +11,11 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=glsl");
+    if env::var("CARGO_CFG_TARGET_OS")? == "linux" {
+        // Never unloaded, since a driver's threads and exit handlers may outlive a host's dlclose.
+        let major = env::var("CARGO_PKG_VERSION_MAJOR")?;
+        println!("cargo::rustc-link-arg-cdylib=-Wl,-soname,libscoria.so.{major},-z,nodelete");
+    }
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let compiler = shaderc::Compiler::new()?;
     let mut paths = files_under(Path::new("glsl"))?;

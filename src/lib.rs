@@ -5,6 +5,7 @@ compile_error!("Scoria needs a little-endian host");
 
 mod engine;
 mod error;
+mod ffi;
 mod glsl;
 mod gpu;
 mod process;

@@ -24,10 +24,13 @@ impl Scene {
     ///
     /// It reads a few coarse bricks to choose the transfer function.
     pub fn new(volume: &Volume) -> Result<Self> {
-        let mode = mode(volume.info());
-        let mut scene = Self::around(Layer::new(volume, 0, 0, mode)?, mode);
-        scene.opacity_unit = opacity_unit(volume.info());
-        Ok(scene)
+        Layer::new(volume, 0, 0, mode(volume.info())).map(Self::of_layer)
+    }
+
+    /// The defaults for all but the layer. It reads nothing.
+    pub(crate) fn of_layer(layer: Layer) -> Self {
+        let (mode, opacity_unit) = (mode(layer.volume.info()), opacity_unit(layer.volume.info()));
+        Self { opacity_unit, ..Self::around(layer, mode) }
     }
 
     pub(super) fn around(layer: Layer, mode: Mode) -> Self {

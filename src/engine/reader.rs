@@ -46,15 +46,8 @@ impl Reader {
     ///
     /// The values are those stored, without slope and intercept, as far as `f32` holds them.
     pub fn voxels(&mut self, channel: u32, time: u32, level: u32, places: &[[u32; 3]]) -> Result<Vec<f32>> {
-        let (info, levels) = (self.volume.info(), self.volume.source().pyramid().levels());
-        let stack = info.stack(channel, time)?;
-        let no_level = || {
-            Error::invalid(format!(
-                "there is no level {level}; the volume has {}, counted from 0",
-                levels.len()
-            ))
-        };
-        let size = levels.get(level as usize).ok_or_else(no_level)?.size;
+        let info = self.volume.info();
+        let (stack, size) = (info.stack(channel, time)?, self.volume.level(level)?.size);
         if let Some(place) = places.iter().find(|&&place| size.cmple(place.into()).any()) {
             return Err(Error::invalid(format!(
                 "voxel {place:?} lies outside level {level}, of {:?} voxels",

@@ -3,14 +3,15 @@
 //! Handles cross this interface as plain integers and pointers, so any Vulkan binding can be used.
 
 use std::ffi::c_void;
+use std::mem::offset_of;
 use std::sync::Arc;
 
-use ash::vk::{self, Handle};
+use ash::vk::{self, Handle, PhysicalDeviceFeatures as Features};
 
 use super::adapter::Adapter;
 use super::check::unsupported;
 use super::instance::{API_VERSION, Instance};
-use super::roles::QueueOffer;
+use super::roles::{QueueOffer, Role};
 use crate::error::{Error, Result};
 
 /// A feature that Scoria asks of a borrowed device. It needs no device extension.
@@ -21,6 +22,18 @@ pub struct DeviceFeature {
     pub name: &'static str,
     /// Whether Scoria cannot run without it. Without the others, its pools are dense.
     pub required: bool,
+    /// The `VkStructureType` of `VkPhysicalDeviceFeatures2` or `VkPhysicalDeviceVulkan12Features`.
+    pub structure_type: i32,
+    /// Where the feature's `VkBool32` is in that struct.
+    pub offset: usize,
+}
+
+impl DeviceFeature {
+    const fn of_1_0(name: &'static str, required: bool, offset: usize) -> Self {
+        let structure_type = vk::StructureType::PHYSICAL_DEVICE_FEATURES_2.as_raw();
+        let offset = offset_of!(vk::PhysicalDeviceFeatures2<'_>, features) + offset;
+        Self { name, required, structure_type, offset }
+    }
 }
 
 /// One of the host's queues, as `vkGetDeviceQueue` names it.
@@ -60,7 +73,7 @@ pub struct HostDevice {
 /// What the host turned on when it made the device.
 #[derive(Clone, Default)]
 struct Enabled {
-    features: vk::PhysicalDeviceFeatures,
+    features: Features,
     timelines: bool,
     queues: Vec<HostQueue>,
 }
@@ -69,12 +82,28 @@ impl HostDevice {
     /// The lowest Vulkan version of instance and device, as `VK_MAKE_API_VERSION` writes it.
     pub const API_VERSION: u32 = API_VERSION;
 
+    /// The most queues that Scoria can put to use.
+    pub const MOST_QUEUES: u32 = Role::ALL.len() as u32;
+
     /// The features to enable.
     pub const FEATURES: &[DeviceFeature] = &[
-        DeviceFeature { name: "timelineSemaphore", required: true },
-        DeviceFeature { name: "shaderStorageImageWriteWithoutFormat", required: true },
-        DeviceFeature { name: "sparseBinding", required: false },
-        DeviceFeature { name: "sparseResidencyImage3D", required: false },
+        DeviceFeature {
+            name: "timelineSemaphore",
+            required: true,
+            structure_type: vk::StructureType::PHYSICAL_DEVICE_VULKAN_1_2_FEATURES.as_raw(),
+            offset: offset_of!(vk::PhysicalDeviceVulkan12Features<'_>, timeline_semaphore),
+        },
+        DeviceFeature::of_1_0(
+            "shaderStorageImageWriteWithoutFormat",
+            true,
+            offset_of!(Features, shader_storage_image_write_without_format),
+        ),
+        DeviceFeature::of_1_0("sparseBinding", false, offset_of!(Features, sparse_binding)),
+        DeviceFeature::of_1_0(
+            "sparseResidencyImage3D",
+            false,
+            offset_of!(Features, sparse_residency_image3_d),
+        ),
     ];
 
     /// Describes a device, and offers Scoria the first queue that `create_info` lists.

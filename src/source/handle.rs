@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::input::Input;
 use super::on_demand::OnDemand;
 use super::{BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert};
-use crate::error::Result;
-use crate::volume::VolumeInfo;
+use crate::error::{Error, Result};
+use crate::volume::{LevelShape, VolumeInfo};
 
 /// An open volume. Clones are cheap and refer to the same voxels.
 #[derive(Clone)]
@@ -57,6 +57,14 @@ impl Volume {
 
     pub(crate) fn source(&self) -> &Arc<dyn BrickSource> {
         &self.source
+    }
+
+    /// The shape of a level that a caller names.
+    pub(crate) fn level(&self, level: u32) -> Result<LevelShape> {
+        self.source.pyramid().levels().get(level as usize).copied().ok_or_else(|| {
+            let levels = self.levels();
+            Error::invalid(format!("there is no level {level}; the volume has {levels}, counted from 0"))
+        })
     }
 
     /// What messages call the volume.

@@ -1,0 +1,158 @@
+//! Engines: their making, budgets and statistics.
+
+use std::ffi::c_char;
+
+use super::call::{Failure, Outcome, Status, call};
+use super::handles::Handle;
+use super::host::HostDevice;
+use super::pointers::{Bool, In, Out, Text, chars, given, tagged};
+use crate::{Engine, PoolKind, Volume};
+
+pub(super) type Pool = u32;
+const POOL_DEFAULT: Pool = 0;
+pub(super) const POOL_SPARSE: Pool = 1;
+pub(super) const POOL_DENSE: Pool = 2;
+
+#[repr(C)]
+struct EngineOptions {
+    struct_size: usize,
+    gpu_budget: u64,
+    ram_budget: u64,
+    cache_dir: Text,
+    host: In<HostDevice>,
+    device: u32,
+    pool: Pool,
+}
+tagged!(EngineOptions, "scoria_engine_options");
+
+#[repr(C)]
+struct EngineInfo {
+    struct_size: usize,
+    device_name: [c_char; 256],
+    driver: [c_char; 256],
+    memory_bytes: u64,
+    sparse: Bool,
+    queue_family: u32,
+}
+tagged!(EngineInfo, "scoria_engine_info");
+
+#[repr(C)]
+struct Budgets {
+    struct_size: usize,
+    gpu_budget: u64,
+    ram_budget: u64,
+}
+tagged!(Budgets, "scoria_budgets");
+
+#[repr(C)]
+struct Statistics {
+    struct_size: usize,
+    gpu_bytes: u64,
+    gpu_bytes_peak: u64,
+    management_bytes: u64,
+    ram_bytes: u64,
+    passes: u64,
+    bricks_missed: u64,
+    bricks_uploaded: u64,
+    bricks_evicted: u64,
+    bytes_loaded: u64,
+}
+tagged!(Statistics, "scoria_statistics");
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_create(options: In<EngineOptions>, engine: Out<Handle<Engine>>) -> Status {
+    call(|| {
+        engine.create(|| {
+            let options = options.read()?;
+            Ok(Handle::new(match options.host.is_null() {
+                true => Engine::new(&options.translate()?)?,
+                false => Engine::on_device(&options.host.read()?.translate()?, &options.translate()?)?,
+            }))
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_destroy(engine: Handle<Engine>) -> Status {
+    call(|| engine.destroy())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_get_info(engine: Handle<Engine>, info: Out<EngineInfo>) -> Status {
+    call(|| {
+        info.fill(|| {
+            let (device, queue_family) =
+                engine.with(|engine| Ok((engine.device(), engine.queue_family())))?;
+            Ok(EngineInfo {
+                struct_size: 0,
+                device_name: chars(&device.name),
+                driver: chars(&device.driver),
+                memory_bytes: device.memory_bytes,
+                sparse: device.sparse.into(),
+                queue_family,
+            })
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_set_budgets(engine: Handle<Engine>, budgets: In<Budgets>) -> Status {
+    call(|| {
+        let Budgets { gpu_budget, ram_budget, .. } = budgets.read()?;
+        engine.with(|engine| Ok(engine.set_budgets(given(gpu_budget), given(ram_budget))?))
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_invalidate(
+    engine: Handle<Engine>,
+    volume: Handle<Volume>,
+    first: In<u32>,
+    size: In<u32>,
+) -> Status {
+    call(|| {
+        let volume = volume.cloned()?;
+        let first = if first.is_null() { [0; 3] } else { first.array("first")? };
+        let rest = std::array::from_fn(|axis| volume.info().size[axis].saturating_sub(first[axis]));
+        let size = if size.is_null() { rest } else { size.array("size")? };
+        engine.with(|engine| Ok(engine.invalidate(&volume, first, size)?))
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_get_statistics(engine: Handle<Engine>, statistics: Out<Statistics>) -> Status {
+    call(|| {
+        statistics.fill(|| {
+            let now = engine.with(|engine| Ok(engine.statistics()))?;
+            Ok(Statistics {
+                struct_size: 0,
+                gpu_bytes: now.gpu_bytes,
+                gpu_bytes_peak: now.gpu_bytes_peak,
+                management_bytes: now.management_bytes,
+                ram_bytes: now.ram_bytes,
+                passes: now.passes,
+                bricks_missed: now.bricks_missed,
+                bricks_uploaded: now.bricks_uploaded,
+                bricks_evicted: now.bricks_evicted,
+                bytes_loaded: now.bytes_loaded,
+            })
+        })
+    })
+}
+
+impl EngineOptions {
+    fn translate(&self) -> Outcome<crate::EngineOptions> {
+        Ok(crate::EngineOptions {
+            gpu_budget: given(self.gpu_budget),
+            ram_budget: given(self.ram_budget),
+            pool: match self.pool {
+                POOL_DEFAULT => None,
+                POOL_SPARSE => Some(PoolKind::Sparse),
+                POOL_DENSE => Some(PoolKind::Dense),
+                other => return Err(Failure::unknown(format!("pool {other}"))),
+            },
+            device: (self.device as usize).checked_sub(1),
+            cache_dir: self.cache_dir.path(),
+        })
+    }
+}

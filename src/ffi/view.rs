@@ -1,0 +1,94 @@
+//! Making, sizing and destroying views.
+
+use super::call::{Outcome, Status, call};
+use super::handles::Handle;
+use super::pointers::{Bool, In, Out, Text, given, tagged};
+use super::volume::OpenOptions;
+use crate::{Camera, Engine, Scene, View, Volume};
+
+#[repr(C)]
+struct ViewInfo {
+    struct_size: usize,
+    width: u32,
+    height: u32,
+    layer_count: u32,
+    has_matrices: Bool,
+}
+tagged!(ViewInfo, "scoria_view_info");
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_view_create(
+    engine: Handle<Engine>,
+    volume: Handle<Volume>,
+    width: u32,
+    height: u32,
+    view: Out<Handle<View>>,
+) -> Status {
+    call(|| {
+        view.create(|| {
+            engine.check()?;
+            let volume = volume.cloned()?;
+            let mut scene = Scene::new(&volume)?;
+            scene.size = [given(width).unwrap_or(scene.size[0]), given(height).unwrap_or(scene.size[1])];
+            scene.camera = Camera::framing(volume.info(), scene.size, scene.camera.fov_y_deg);
+            engine.adopt(|engine| engine.view(&scene))
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_view_load(
+    engine: Handle<Engine>,
+    path: Text,
+    options: In<OpenOptions>,
+    view: Out<Handle<View>>,
+) -> Status {
+    call(|| {
+        view.create(|| {
+            engine.check()?;
+            let scene = Scene::load(path.required_path("path")?, &options.read()?.translate()?)?;
+            engine.adopt(|engine| engine.view(&scene))
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_view_destroy(view: Handle<View>) -> Status {
+    call(|| view.destroy())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_view_get_info(view: Handle<View>, info: Out<ViewInfo>) -> Status {
+    call(|| {
+        info.fill(|| {
+            let Scene { size: [width, height], layers, matrices, .. } = view.scene()?;
+            let (layer_count, has_matrices) = (layers.len() as u32, matrices.is_some().into());
+            Ok(ViewInfo { struct_size: 0, width, height, layer_count, has_matrices })
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_view_resize(view: Handle<View>, width: u32, height: u32) -> Status {
+    call(|| {
+        view.edit(|scene| {
+            scene.size = [width, height];
+            Ok(())
+        })
+    })
+}
+
+impl Handle<View> {
+    pub fn scene(self) -> Outcome<Scene> {
+        self.with(|view| Ok(view.scene().clone()))
+    }
+
+    /// Changes the scene, unless that fails or the view refuses the result.
+    pub fn edit(self, change: impl FnOnce(&mut Scene) -> Outcome) -> Outcome {
+        self.with(|view| {
+            let mut scene = view.scene().clone();
+            change(&mut scene)?;
+            Ok(view.set_scene(&scene)?)
+        })
+    }
+}
