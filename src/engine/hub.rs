@@ -151,10 +151,16 @@ impl Hub {
             let cache = self.caches.get_mut(&id).expect("listed above");
             self.loader.want(id, &cache.feed, &[]);
             let previous = cache.residency.take().map(|(previous, _)| previous);
-            cache.residency = Some((
-                Residency::new(&mut self.gpu, &self.layout, &cache.feed, share, self.pool, previous)?,
-                share,
-            ));
+            let residency =
+                Residency::new(&mut self.gpu, &self.layout, &cache.feed, share, self.pool, previous)?;
+            tracing::info!(
+                "{}: a {} pool of {} slots, in {share} of the GPU budget's {} bytes",
+                cache.volume.name(),
+                residency.pool_kind().name(),
+                residency.slots(),
+                self.budgets.gpu
+            );
+            cache.residency = Some((residency, share));
         }
         Ok(())
     }

@@ -61,6 +61,15 @@ impl Device {
             [Role::Render, Role::Process, Role::Upload].map(|role| roles[role as usize].family).to_vec();
         families.sort_unstable();
         families.dedup();
+        let (DeviceInfo { name, driver, sparse, .. }, whose) =
+            (&adapter.info, if handle.owned { "own" } else { "borrowed" });
+        tracing::info!(
+            "{whose} device: {name}, {driver}, {} sparse images",
+            if *sparse { "with" } else { "without" }
+        );
+        for (role, QueueOffer { family, index, .. }) in Role::ALL.iter().zip(roles) {
+            tracing::debug!("{role:?} work goes to queue {index} of family {family}");
+        }
         let heap = Heap::new(&instance.raw, adapter.raw, &handle.raw)?;
         let debug = instance.debug_names.then(|| debug_utils::Device::new(&instance.raw, &handle.raw));
         Ok(Arc::new(Self { heap, handle, instance, adapter, roles, families, debug, queue_lock }))
