@@ -1,9 +1,13 @@
 //! The integration tests, in one binary because each binary costs a link.
 
 mod arrays;
+mod c_cases;
+mod c_examples;
+mod c_header;
 mod cache;
 mod convert_cli;
 mod corpus;
+mod installed;
 mod nifti;
 mod nrrd;
 mod store;

@@ -1,0 +1,12 @@
+cmake_minimum_required(VERSION 3.19)
+project(scoria_tests C CXX)
+
+find_package(scoria 99 QUIET)
+if(scoria_FOUND)
+  message(FATAL_ERROR "the package claims to serve another major version")
+endif()
+find_package(scoria REQUIRED)
+add_executable(cplusplus cplusplus.cpp)
+target_compile_options(cplusplus PRIVATE -std=c++11 -Wall -Wpedantic -Werror)
+target_link_libraries(cplusplus PRIVATE scoria::scoria)
+add_subdirectory(../../examples examples)
