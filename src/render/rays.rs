@@ -1,6 +1,6 @@
 //! The rays of a picture, from either kind of camera, in the world and in f64.
 
-use glam::{DMat4, DVec3, DVec4, dvec3};
+use glam::{DAffine3, DMat4, DVec3, DVec4, dvec3};
 
 use super::scene::{Camera, Matrices, Scene};
 use crate::error::{Error, Result};
@@ -58,11 +58,13 @@ impl Rays {
     fn from_matrices(matrices: &Matrices, width: f64, height: f64) -> Result<Self> {
         let (view, projection) =
             (DMat4::from_cols_array(&matrices.view), DMat4::from_cols_array(&matrices.projection));
-        if view.row(3) != DVec4::W {
+        // A host that inverts its camera's matrix in floats gets the last row only nearly right.
+        if !view.row(3).abs_diff_eq(DVec4::W, 1e-5) {
             return Err(Error::invalid(
                 "the view matrix must be column-major and affine, with (0, 0, 0, 1) as its last row",
             ));
         }
+        let view = DMat4::from(DAffine3::from_mat4(view));
         let to_clip = DMat4::from_translation(dvec3(1.0 / width - 1.0, 1.0 / height - 1.0, 0.0))
             * DMat4::from_scale(dvec3(2.0 / width, 2.0 / height, 1.0));
         let (to_world, unproject) = (view.inverse(), projection.inverse() * to_clip);
