@@ -4,7 +4,7 @@ use super::hub::{Hub, SharedHub};
 use super::painter::Painter;
 use super::report::FrameReport;
 use crate::error::{Error, Result};
-use crate::gpu::{Role, Ticket};
+use crate::gpu::Ticket;
 use crate::render::{Canvas, HostFrame, HostImages, Scene, Setup};
 
 /// A scene and the picture of it, which is drawn frame by frame or all at once.
@@ -127,9 +127,10 @@ impl View {
         self.drawn |= self.painter.picture.is_some();
         let Some(host) = host else { return painted };
         let delivered = painted.and_then(|()| self.painter.canvas.deliver(&mut hub.gpu, &host));
-        // Passes may be using the host's images even after a failure.
-        self.lent = Some((host, hub.gpu.queues.last(Role::Render)));
-        delivered.map(drop)
+        // After a failure no signal tells the host when passes have stopped using its images.
+        let last_use = delivered.inspect_err(|_| drop(hub.gpu.queues.finish()))?;
+        self.lent = Some((host, last_use));
+        Ok(())
     }
 
     /// Lets go of the last frame's images, and looks at this one's.

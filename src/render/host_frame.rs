@@ -100,6 +100,15 @@ impl HostImages {
         if frame.wait.iter().chain(&frame.signal).any(|point| point.semaphore == 0) {
             return Err(Error::invalid("a semaphore of the frame is null"));
         }
+        if let (Some(wait), Some(signal)) = (frame.wait, frame.signal)
+            && wait.semaphore == signal.semaphore
+            && wait.value >= signal.value
+        {
+            return Err(Error::invalid(format!(
+                "the frame would signal {} on the timeline where it waits for {}; signal a larger value",
+                signal.value, wait.value
+            )));
+        }
         let view = |name, image: &HostImage, formats: &[Format], usage| {
             let format = Format::from_raw(image.format);
             if image.image == 0 || is_undefined(image.layout_after) {
