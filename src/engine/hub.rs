@@ -4,6 +4,7 @@
 //! pass, and [`collect`](Hub::collect) after it.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use glam::UVec3;
@@ -46,8 +47,8 @@ pub(super) struct Cache {
     need: u64,
     /// Whether a collected pass has yet to be read.
     unsettled: bool,
-    /// The entries that the last settled pass asked for.
-    pub requested: u32,
+    /// Gets the number of entries that it asked for, whoever comes to read it.
+    misses: Option<Arc<AtomicU32>>,
     /// Counts invalidations, so that views notice them.
     pub edition: u64,
     pub uploaded: u64,
@@ -182,13 +183,18 @@ impl Hub {
         Ok(())
     }
 
+    /// Has the misses of the pass that was just collected counted in `misses`, when it is settled.
+    pub fn count_misses(&mut self, id: FeedId, misses: &Arc<AtomicU32>) {
+        self.caches.get_mut(&id).expect("a user holds the cache").misses = Some(misses.clone());
+    }
+
     /// Waits for the volume's last pass, and sets the loader to work on its requests.
     pub fn settle(&mut self, id: FeedId) -> Result<()> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
         if std::mem::take(&mut cache.unsettled) {
             let usage = cache.residency().usage(&self.gpu)?;
             self.loader.want(id, &cache.feed, &usage.requests);
-            cache.requested = usage.requested;
+            cache.misses.take().inspect(|misses| misses.store(usage.requested, Ordering::Relaxed));
             self.statistics.passes += 1;
             self.statistics.bricks_used += u64::from(usage.slots_seen);
             self.statistics.bricks_evicted += u64::from(usage.evicted);
@@ -292,7 +298,7 @@ impl Cache {
             residency: None,
             need: 0,
             unsettled: false,
-            requested: 0,
+            misses: None,
             edition: 0,
             uploaded: 0,
         };

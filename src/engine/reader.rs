@@ -1,5 +1,8 @@
 //! A volume as any shader may read it.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
 use ash::vk::Handle;
 
 use super::hub::{Hub, SharedHub};
@@ -20,6 +23,8 @@ pub struct Reader {
     id: FeedId,
     /// Whether the host holds the set.
     lending: bool,
+    /// Of the host's last pass.
+    misses: Arc<AtomicU32>,
     hub: SharedHub,
 }
 
@@ -39,7 +44,7 @@ impl Reader {
         let id = hub.acquire(volume);
         hub.balance().inspect_err(|_| hub.release(id))?;
         drop(hub);
-        Ok(Self { volume: volume.clone(), id, lending: false, hub: shared })
+        Ok(Self { volume: volume.clone(), id, lending: false, misses: Arc::default(), hub: shared })
     }
 
     /// Reads voxels of one level, waiting for their bricks to load.
@@ -132,15 +137,15 @@ impl Reader {
         let mut hub = self.hub.peek();
         hub.lent = false;
         let done = done.map_or(hub.resident(self.id).1.ready(), Into::into);
-        hub.collect(self.id, done)
+        hub.collect(self.id, done)?;
+        hub.count_misses(self.id, &self.misses);
+        Ok(())
     }
 
     /// Waits for the pass that was last ended, and returns how many bricks or table blocks it missed.
-    /// It counts the volume's latest pass, so ask before any view of that volume draws.
     pub fn misses(&mut self) -> Result<u32> {
-        let mut hub = self.hub.lock()?;
-        hub.settle(self.id)?;
-        Ok(hub.cache(self.id).requested)
+        self.hub.lock()?.settle(self.id)?;
+        Ok(self.misses.load(Ordering::Relaxed))
     }
 }
 
