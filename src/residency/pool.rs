@@ -56,7 +56,11 @@ impl PoolKind {
             Self::Sparse => {
                 let block = SparseImage::block_shape(device, format, USAGE);
                 let block = block.ok_or_else(|| {
-                    lacks(format!("has no sparse 3D images of {format:?}; use the dense pool"))
+                    let remedy = match device.is_borrowed() && !device.info().sparse {
+                        true => "enable sparseBinding and sparseResidencyImage3D and lend a queue that can bind, or ",
+                        false => "",
+                    };
+                    lacks(format!("has no sparse 3D images of {format:?}; {remedy}use the dense pool"))
                 })?;
                 (
                     block,
