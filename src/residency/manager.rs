@@ -14,7 +14,6 @@ use bytemuck::bytes_of;
 use super::footprint::Footprint;
 use super::kernels::Kernels;
 use super::pool::{BrickPool, PoolKind};
-use super::pool_shape::PoolShape;
 use super::staging::{BatchWriter, StagingRing};
 use super::tables::Tables;
 use crate::error::{ErrorKind, Result};
@@ -70,8 +69,7 @@ impl Residency {
     ) -> Result<Self> {
         let old_pool = previous.map(|previous| previous.pool);
         let Some(kind) = kind else {
-            let preferred =
-                old_pool.as_ref().map_or(PoolKind::preferred(&gpu.device, feed.slot.format), BrickPool::kind);
+            let preferred = PoolKind::preferred(&gpu.device, feed.slot.format);
             return match Self::of_kind(gpu, layout, feed, budget, preferred, old_pool) {
                 Err(failure)
                     if preferred == PoolKind::Sparse
@@ -107,18 +105,11 @@ impl Residency {
             held_back += (needed - budget).max(budget / 64);
             footprint = plan(budget.saturating_sub(held_back))?;
         }
-        let shrunk = |pool: BrickPool| {
-            let shape =
-                PoolShape::with_section(&feed.slot, &footprint.room, pool.shape.grid.x, pool.shape.grid.y)?;
-            let worth_it = pool.kind() == PoolKind::Sparse
-                && shape.size.z <= pool.size.z
-                && 4 * shape.slots >= 3 * footprint.slots();
-            worth_it.then_some((pool, shape))
-        };
-        let pool = match old_pool.and_then(shrunk) {
-            Some((mut pool, shape)) => pool.shrink(&mut gpu.queues, shape).map(|()| pool)?,
-            None => BrickPool::new(gpu, kind, &feed.slot, footprint.pool, limits.block)?,
-        };
+        let pool =
+            match old_pool.map_or(Ok(None), |pool| pool.refit(&mut gpu.queues, &feed.slot, &footprint))? {
+                Some(pool) => pool,
+                None => BrickPool::new(gpu, kind, &feed.slot, footprint.pool, limits.block)?,
+            };
         Self::assemble(gpu, layout, feed, footprint.with_pool(pool.shape), pool)
     }
 

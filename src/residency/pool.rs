@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 use glam::UVec3;
 
-use super::footprint::Limits;
+use super::footprint::{Footprint, Limits};
 use super::pool_shape::PoolShape;
 use crate::error::{Error, ErrorKind, Result};
 use crate::gpu::{Device, Gpu, Image, ImageDesc, ImageView, Purpose, Queues, Role, SparseImage, Ticket};
@@ -150,13 +150,21 @@ impl BrickPool {
         Ok(queues.last(Role::Bind))
     }
 
-    /// Empties a sparse pool, and unbinds the memory that a shape with fewer layers does not need.
-    pub fn shrink(&mut self, queues: &mut Queues, shape: PoolShape) -> Result<()> {
-        if let Backing::Sparse { image, .. } = &mut self.backing {
-            image.shrink(queues, shape.size.z)?;
+    /// Empties a sparse pool and unbinds what a new footprint has no room for. Returns the pool if
+    /// its layers make good use of that room. Nothing may be using it.
+    pub fn refit(
+        mut self,
+        queues: &mut Queues,
+        slot: &SlotShape,
+        footprint: &Footprint,
+    ) -> Result<Option<Self>> {
+        let Backing::Sparse { image, .. } = &mut self.backing else { return Ok(None) };
+        let shape = PoolShape::with_section(slot, &footprint.room, self.shape.grid.x, self.shape.grid.y)
+            .filter(|shape| shape.size.z <= self.size.z && 4 * shape.slots >= 3 * footprint.slots());
+        if shape.is_some() || footprint.slots() < self.shape.slots {
+            image.shrink(queues, shape.map_or(0, |shape| shape.size.z))?;
         }
-        (self.shape, self.reached) = (shape, 0);
-        Ok(())
+        Ok(shape.map(|shape| Self { shape, reached: 0, ..self }))
     }
 }
 
