@@ -93,7 +93,9 @@ impl SparseImage {
             purpose: self.purpose,
             requirements,
             location: MemoryLocation::GpuOnly,
-            scheme: AllocationScheme::GpuAllocatorManaged,
+            // Memory of its own, so that no spare part of a shared block exceeds the budget. It is
+            // dedicated to no image, since Vulkan forbids that for sparse ones.
+            scheme: AllocationScheme::DedicatedImage(vk::Image::null()),
         };
         let memory = Memory::new(&self.handle.device, desc)?;
         let (raw, offset) = memory.raw();
