@@ -536,9 +536,9 @@ typedef struct scoria_access {
     uint64_t wait_value;
 } scoria_access;
 
-/* Admits the bricks that the last pass missed: all that fit if `wait_for_bricks`, else those that
-   have loaded. Then lends the volume for one pass, on a queue family that Scoria computes on. Until
-   the end, calls that need this engine's GPU are refused with SCORIA_ERROR_INVALID. */
+/* Admits the bricks that the volume's last pass missed: all that fit if `wait_for_bricks`, else
+   those that have loaded. Then lends the volume for one pass on scoria_engine_info.queue_family.
+   Until the end, calls that need this engine's GPU are refused with SCORIA_ERROR_INVALID. */
 scoria_status scoria_reader_begin(scoria_reader reader, scoria_bool wait_for_bricks, scoria_access *access);
 
 /* Takes the volume back once the timeline `done` reaches `value`. You have submitted that signal,

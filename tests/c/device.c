@@ -22,6 +22,11 @@ static void what_the_device_lacks_is_named(void) {
     REFUSED(scoria_engine_create(&options, &engine), INVALID, "without queue 1 of family");
     wrong.queues = &(scoria_queue){70, 0};
     REFUSED(scoria_engine_create(&options, &engine), INVALID, "without queue 0 of family 70");
+    uint32_t family = host.queue_info.queueFamilyIndex;
+    vkGetPhysicalDeviceQueueFamilyProperties(host.physical, &host.queue_info.queueFamilyIndex, NULL);
+    wrong = device, spy.hidden_abilities = VK_QUEUE_COMPUTE_BIT;
+    REFUSED(scoria_engine_create(&options, &engine), UNSUPPORTED, "a queue that can run compute shaders");
+    host.queue_info.queueFamilyIndex = family, spy.hidden_abilities = 0;
     wrong = device, wrong.create_info = NULL;
     REFUSED(scoria_engine_create(&options, &engine), INVALID, "VkDeviceCreateInfo");
     wrong = device, wrong.unlock_queue = NULL;

@@ -1,7 +1,8 @@
-/* Counts the heap blocks that libscoria itself holds, by standing in for glibc's allocator. The driver
+/* Counts the heap bytes that libscoria itself holds, by standing in for glibc's allocator. The driver
    and the validation layer keep caches of their own; what they hold for Scoria is counted as objects. */
 #include <dirent.h>
 #include <link.h>
+#include <malloc.h>
 
 #include "spy.h"
 
@@ -9,11 +10,11 @@ void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(voi
 void *__libc_memalign(size_t, size_t), __libc_free(void *);
 
 static uintptr_t code_start, code_size;
-static long live_blocks, all_blocks;
+static long live_bytes, all_blocks;
 
 static void *count(void *block, void *caller, long change) {
     if (block && (uintptr_t)caller - code_start < code_size) {
-        __atomic_add_fetch(&live_blocks, change, __ATOMIC_RELAXED);
+        __atomic_add_fetch(&live_bytes, change * (long)malloc_usable_size(block), __ATOMIC_RELAXED);
         __atomic_add_fetch(&all_blocks, change > 0, __ATOMIC_RELAXED);
     }
     return block;
@@ -22,7 +23,7 @@ static void *count(void *block, void *caller, long change) {
 #define COUNTED(block, change) count(block, __builtin_return_address(0), change)
 void *malloc(size_t bytes) { return COUNTED(__libc_malloc(bytes), 1); }
 void *calloc(size_t items, size_t bytes) { return COUNTED(__libc_calloc(items, bytes), 1); }
-void *realloc(void *block, size_t bytes) { return COUNTED(__libc_realloc(block, bytes), block == NULL); }
+void *realloc(void *block, size_t bytes) { return COUNTED(__libc_realloc(COUNTED(block, -1), bytes), 1); }
 void free(void *block) { __libc_free(COUNTED(block, -1)); }
 int posix_memalign(void **block, size_t align, size_t bytes) { return !(*block = COUNTED(__libc_memalign(align, bytes), 1)); }
 
@@ -66,14 +67,14 @@ static void a_hundred_cycles_leak_nothing(void) {
     scoria_host_device device = spy_on(&host);
     cycle(&device, 0);
     cycle(NULL, 0);
-    long warm = live_blocks, files = open_files();
+    long warm = live_bytes, files = open_files();
     /* A few are on devices of Scoria's own, where the validation layer reports what is left. */
     for (int i = 0; i < 100; i++) cycle(i % 25 ? &device : NULL, i % 2);
-    printf("%ld blocks live after warm-up and %ld at the end, of %ld; %d objects\n", warm, live_blocks, all_blocks, spy.made);
+    printf("%ld bytes live after warm-up and %ld at the end; %ld blocks, %d objects\n", warm, live_bytes, all_blocks, spy.made);
     fflush(stdout);
     EXPECT(all_blocks > 10000 && spy.made > 1000);
     /* This thread makes its channel state when it first has to wait, which may be after the warm-up. */
-    EXPECT(labs(live_blocks - warm) <= 2 && open_files() == files);
+    EXPECT(labs(live_bytes - warm) < 200 && open_files() == files);
     host_close(&host);
 }
 

@@ -20,6 +20,8 @@ static void a_fragment_shader_reads_the_formula(void) {
     CHECK(scoria_reader_get_set_layout(reader, &layout));
     Raster raster = raster_open(&host, SIDE, SIDE, host_shader(&host, vertex_code, sizeof vertex_code),
                                 host_shader(&host, fragment_code, sizeof fragment_code), layout);
+    scoria_view view;
+    CHECK(scoria_view_create(engine, volume, 16, 16, &view));
     Buffer pixels = host_buffer(&host, PIXEL_BYTES);
     for (uint32_t level = 0; level < 8; level++) {
         scoria_level_info shape = SIZED(scoria_level_info);
@@ -36,6 +38,10 @@ static void a_fragment_shader_reads_the_formula(void) {
             uint64_t done = host_submit(&host, commands, access.wait_semaphore, access.wait_value);
             if (!has_semaphore) host_wait(&host, done);
             CHECK(scoria_reader_end(reader, has_semaphore ? host.timeline : NULL, done));
+            if (level == 1 || level == 2) {
+                CHECK(scoria_view_resize(view, 16, 16 + passes % 2));
+                CHECK(scoria_view_draw(view, NULL));
+            }
             CHECK(scoria_reader_get_misses(reader, &misses));
         }
         EXPECT(passes > 1);

@@ -11,6 +11,7 @@ static struct {
     struct { const void *handle; VkDeviceSize bytes; } live[MOST_OBJECTS];
     int objects, made, submits, binds, unbinds;
     VkDeviceSize bytes;
+    VkQueueFlags hidden_abilities;
     int locked;
     uint32_t queues_locked; /* A bit for each queue index. */
 } spy;
@@ -85,6 +86,15 @@ static void spy_vkGetDeviceQueue(VkDevice device, uint32_t family, uint32_t inde
     vkGetDeviceQueue(device, family, 0, queue);
 }
 
+/* Adds a family that is like the first, but for the hidden abilities. */
+static void spy_vkGetPhysicalDeviceQueueFamilyProperties(VkPhysicalDevice device, uint32_t *count,
+                                                         VkQueueFamilyProperties *families) {
+    vkGetPhysicalDeviceQueueFamilyProperties(device, count, families);
+    if (!spy.hidden_abilities) return;
+    if (families) families[*count] = families[0], families[*count].queueFlags &= ~spy.hidden_abilities;
+    ++*count;
+}
+
 static void forbidden(void) {
     EXPECT(!"Scoria idles nothing, and makes, destroys and submits only through functions that are watched here");
 }
@@ -97,7 +107,7 @@ static PFN_vkVoidFunction replace(const char *name, PFN_vkVoidFunction real) {
     KINDS(REPLACE_KIND)
     REPLACE(vkCreateComputePipelines) REPLACE(vkDestroyPipeline) REPLACE(vkAllocateMemory) REPLACE(vkFreeMemory)
     REPLACE(vkQueueSubmit) REPLACE(vkQueueBindSparse) REPLACE(vkWaitSemaphores)
-    REPLACE(vkGetDeviceQueue) REPLACE(vkGetDeviceProcAddr)
+    REPLACE(vkGetDeviceQueue) REPLACE(vkGetDeviceProcAddr) REPLACE(vkGetPhysicalDeviceQueueFamilyProperties)
     const char *starts[] = {"vkCreate", "vkDestroy", "vkQueue", "vkDeviceWaitIdle"};
     for (int i = 0; i < 4; i++)
         if (strncmp(name, starts[i], strlen(starts[i])) == 0) return forbidden;
