@@ -30,8 +30,9 @@ const uint SCORIA_REQUESTS_ = 480u;
 const uint SCORIA_BATCH_BRICKS_ = 128u;
 const uint SCORIA_STATE_SHIFT_ = 30u;
 const uint SCORIA_SLOT_BITS_ = 10u;
-const uint SCORIA_COARSE_CELL_SHIFT_ = 3u;
-const uint SCORIA_FINE_CELL_SHIFT_ = 1u;
+const uint SCORIA_CELLS_ = 16u;           // Along each side of a brick.
+const uint SCORIA_RANGE_WORDS_ = 2048u;  // For each slot: two bytes a cell,
+const uint SCORIA_CELL_WORDS_ = 2560u;   // and then half a byte.
 
 struct ScoriaLevel {
     uvec3 size;       // Voxels.
@@ -42,6 +43,8 @@ struct ScoriaLevel {
     uint entries_;
     uvec3 directory_;
     uint unused_;
+    uvec3 root_shift_;
+    uint unused_too_;
 };
 
 struct ScoriaLayout_ {
@@ -56,10 +59,8 @@ struct ScoriaLayout_ {
     vec3 slot_pitch;        // These three are in texture coordinates.
     uint slots;
     vec3 voxel_pitch;
-    uint cell_words;
-    vec3 first_voxel;
-    uint first_fine_cell;
     uint channel_stride;
+    vec3 first_voxel;
     uint time_stride;
     uint stacks;
     uint color;
@@ -67,6 +68,7 @@ struct ScoriaLayout_ {
     float stored_scale;
     float stored_offset;
     uint unused;
+    uvec2 unused_too;
     ScoriaLevel levels[SCORIA_LEVELS_];
 };
 
@@ -143,7 +145,7 @@ uint scoria_flatten_(uvec3 at, uvec3 size) {
 
 // The index of the directory entry above a brick.
 uint scoria_root_(ScoriaLevel level, uvec3 brick) {
-    uvec3 at = brick >> (scoria_layout_.block_shift * level.depth_);
+    uvec3 at = brick >> level.root_shift_;
     return level.first_entry_ + scoria_flatten_(at, level.directory_);
 }
 
@@ -182,22 +184,38 @@ uint scoria_stack(uint channel, uint time) {
 
 struct ScoriaBrick {
     uint state;
-    vec2 range; // No texel of the brick lies outside. Often known while the brick is unmapped.
     uint word_;
     uint entry_;
 };
 
-// Walks the page table. Stack and brick must exist. Finding a brick neither keeps nor requests it.
-ScoriaBrick scoria_find(ScoriaLevel level, uint stack, uvec3 brick) {
+// Walks the page table, and returns the entry at which the walk ends. Stack and brick must exist.
+uint scoria_walk(ScoriaLevel level, uint stack, uvec3 brick) {
     brick.z += stack * level.bricks.z;
     uint entry = scoria_root_(level, brick);
-    uint word = scoria_entries_[entry].word;
-    for (uint depth = level.depth_; depth > 0u && scoria_state_(word) == SCORIA_MAPPED; depth--) {
-        scoria_lines_[scoria_payload_(word)].used = 1u;
-        entry = scoria_child_(scoria_payload_(word), depth - 1u, brick);
-        word = scoria_entries_[entry].word;
+    uint depth = level.depth_;
+    if (depth > 0u) {
+        do {
+            uint word = scoria_entries_[entry].word;
+            if (scoria_state_(word) != SCORIA_MAPPED) {
+                break;
+            }
+            scoria_lines_[scoria_payload_(word)].used = 1u;
+            entry = scoria_child_(scoria_payload_(word), --depth, brick);
+        } while (depth > 0u);
     }
-    return ScoriaBrick(scoria_state_(word), vec2(scoria_entries_[entry].low, scoria_entries_[entry].high), word, entry);
+    return entry;
+}
+
+// No texel of the entry's brick lies outside this range. It is often known while the brick is
+// unmapped, so a shader can pass over a brick without asking for it.
+vec2 scoria_range(uint entry) {
+    return vec2(scoria_entries_[entry].low, scoria_entries_[entry].high);
+}
+
+// Looking at a brick neither keeps nor requests it.
+ScoriaBrick scoria_brick(uint entry) {
+    uint word = scoria_entries_[entry].word;
+    return ScoriaBrick(scoria_state_(word), word, entry);
 }
 
 // Asks for an unmapped brick. Higher priorities, up to SCORIA_PRIORITIES - 1, are served first.
@@ -211,14 +229,14 @@ void scoria_request(ScoriaBrick brick, uint priority) {
 
 // The value of a uniform brick.
 vec4 scoria_uniform(ScoriaBrick brick) {
-    return scoria_layout_.color != 0u ? vec4(unpackUnorm4x8(brick.word_).rgb, brick.range.x) : vec4(brick.range.x, 0, 0, 1);
+    float value = scoria_range(brick.entry_).x;
+    return scoria_layout_.color != 0u ? vec4(unpackUnorm4x8(brick.word_).rgb, value) : vec4(value, 0, 0, 1);
 }
 
 struct ScoriaSlot {
     vec3 origin_;
+    vec3 pitch_;
     uint cells_;
-    float low_;
-    float quantum_;
 };
 
 // Opens a mapped brick for reading, and stamps it as used.
@@ -227,27 +245,31 @@ ScoriaSlot scoria_use(ScoriaBrick brick) {
     uint slot = scoria_flatten_(at, scoria_layout_.pool_slots);
     scoria_lines_[scoria_layout_.blocks + slot].used = 1u;
     vec3 origin = vec3(at) * scoria_layout_.slot_pitch + scoria_layout_.first_voxel;
-    return ScoriaSlot(origin, slot * scoria_layout_.cell_words, brick.range.x, (brick.range.y - brick.range.x) / 255.0);
+    return ScoriaSlot(origin, scoria_layout_.voxel_pitch, slot * SCORIA_CELL_WORDS_);
 }
 
 // A trilinear sample. The brick's own voxels are centred at 0, 1, 2 and so on, and `local` may lie
 // up to two voxels beyond the outermost.
 vec4 scoria_texel(ScoriaSlot slot, vec3 local) {
-    return textureLod(scoria_pool_, slot.origin_ + local * scoria_layout_.voxel_pitch, 0.0);
+    return textureLod(scoria_pool_, slot.origin_ + local * slot.pitch_, 0.0);
 }
 
-// The side of a coarse or a fine cell, in voxels.
-float scoria_cell_side(bool fine) {
-    return float(1u << (fine ? SCORIA_FINE_CELL_SHIFT_ : SCORIA_COARSE_CELL_SHIFT_));
+// A brick is cut into SCORIA_CELLS_ cells a side, for skipping space below brick size.
+uint scoria_cell_index_(ivec3 cell) {
+    return scoria_flatten_(uvec3(cell), uvec3(SCORIA_CELLS_));
 }
 
-// The range of all samples from cell × side to (cell + 1) × side, for a cell inside the brick.
-vec2 scoria_cell_range(ScoriaSlot slot, bool fine, uvec3 cell) {
-    uint shift = fine ? SCORIA_FINE_CELL_SHIFT_ : SCORIA_COARSE_CELL_SHIFT_;
-    uvec3 cells = max((uvec3(1) << scoria_layout_.brick_shift) >> shift, 1u);
-    uint index = (fine ? scoria_layout_.first_fine_cell : 0u) + scoria_flatten_(cell, cells);
+// No sample in the cell is larger than this, from 0 to 255 across the brick's range.
+int scoria_cell_peak_(ScoriaSlot slot, ivec3 cell) {
+    uint index = scoria_cell_index_(cell);
     uint pair = scoria_cells_[slot.cells_ + (index >> 1)] >> ((index & 1u) << 4);
-    return slot.low_ + slot.quantum_ * vec2(ivec2(pair & 255u, (pair >> 8) & 255u));
+    return int(pair >> 8 & 255u);
+}
+
+// How many cells, along any axis, it is to the nearest with a texel in focus: 0 for such a cell.
+int scoria_clearance_(ScoriaSlot slot, ivec3 cell) {
+    uint index = scoria_cell_index_(cell);
+    return int(scoria_cells_[slot.cells_ + SCORIA_RANGE_WORDS_ + (index >> 3)] >> ((index & 7u) << 2) & 15u);
 }
 
 // Turns a texel into the value that the source stores: no slope or intercept, colours in 0..255.
@@ -262,7 +284,7 @@ bool scoria_read_(uint stack, uint level, ivec3 voxel, vec3 fraction, bool exact
     ScoriaLevel shape = scoria_level(min(level, scoria_level_count() - 1u));
     uvec3 inside = uvec3(clamp(voxel, ivec3(0), ivec3(shape.size) - 1));
     uvec3 at = inside >> scoria_brick_shift();
-    ScoriaBrick brick = scoria_find(shape, min(stack, scoria_layout_.stacks - 1u), at);
+    ScoriaBrick brick = scoria_brick(scoria_walk(shape, min(stack, scoria_layout_.stacks - 1u), at));
     value = vec4(0);
     if (brick.state == SCORIA_UNMAPPED) {
         scoria_request(brick, SCORIA_PRIORITIES / 2u);
@@ -273,7 +295,7 @@ bool scoria_read_(uint stack, uint level, ivec3 voxel, vec3 fraction, bool exact
     } else {
         ScoriaSlot slot = scoria_use(brick);
         vec3 local = vec3(inside - (at << scoria_brick_shift())) + mix(vec3(0), fraction, equal(ivec3(inside), voxel));
-        vec3 centre = (slot.origin_ + local * scoria_layout_.voxel_pitch) * vec3(textureSize(scoria_pool_, 0));
+        vec3 centre = (slot.origin_ + local * slot.pitch_) * vec3(textureSize(scoria_pool_, 0));
         value = exact ? texelFetch(scoria_pool_, ivec3(centre), 0) : scoria_texel(slot, local);
     }
     value = scoria_stored(value);

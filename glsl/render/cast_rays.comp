@@ -11,17 +11,17 @@
 #include "render/transfer.glsl"
 #include "render/light.glsl"
 #include "render/march.glsl"
+#include "render/preview.glsl"
 
 layout(local_size_x = TILE * TILE) in;
 
 const uint DONE = ~0u;
 const uint LOOK_AHEAD = 4u;
-// Bounds one pass, for GPU watchdogs and for drivers that cut long loops short.
+// These bound one pass, in samples, for GPU watchdogs and for drivers that cut long loops short.
 const float MOST_WORK = 4096.0;
 const float LONGEST_VISIT = 256.0;
 const float BRICK_WORK = 4.0;
 
-ivec2 pixel;
 vec4 light;
 uint progress = DONE; // Where the ray must go on: the level above the sample.
 uint misses = 0u;
@@ -29,145 +29,99 @@ float work = 0.0;
 uint levels_shown = 0u;
 uint fallbacks_shown = 0u;
 
-// Neighbouring invocations get a compact patch of pixels, so that their rays stay together.
-ivec2 my_pixel() {
-    uvec2 bits = uvec2(gl_LocalInvocationIndex, gl_LocalInvocationIndex >> 1);
-    uvec2 within = (bits & 1u) | (bits >> 1 & 2u) | (bits >> 2 & 4u);
-    return ivec2(gl_WorkGroupID.xy * TILE + within);
-}
-
-// Fallbacks come first, then what blocks a ray, then what lies behind; each from the centre outwards.
-uint priority(uint rank) {
-    vec2 off_centre = abs(vec2(pixel) / vec2(view.size) - 0.5);
-    return (7u - min(rank, 7u)) * 8u + 7u - uint(max(off_centre.x, off_centre.y) * 15.0);
-}
-
-uint level_bit(uint level) {
-    return 1u << min(level, 31u);
-}
-
 void suspend(uint level, float k) {
     if (progress == DONE) {
         progress = level << 24 | uint(k);
-        imageStore(ray_light, pixel, light);
+        imageStore(ray_light, my_pixel(), light);
     }
 }
 
-// Climbs from a missing brick to the first level that can stand in for it, and asks for the last
-// one it passed: so the picture sharpens level by level, and no step waits for many bricks.
-ScoriaBrick fall_back(ScoriaBrick brick, inout uint level, inout uvec3 at) {
-    ScoriaBrick missing = brick;
-    ScoriaBrick wanted = brick;
-    uint first = level;
-    while (brick.state == SCORIA_UNMAPPED && matters(brick.range, light) && level < view.overview_level) {
-        missing = brick;
-        at >>= scoria_level(level + 1u).shift - scoria_level(level).shift;
-        brick = scoria_find(scoria_level(++level), view.stack, at);
-    }
-    bool nothing = brick.state == SCORIA_UNMAPPED && matters(brick.range, light);
-    if (nothing) {
-        scoria_request(brick, priority(0u));
-    } else if (pass.ladder != 0u && level > first + 1u) {
-        scoria_request(missing, priority(1u));
-    } else {
-        scoria_request(wanted, priority(2u + misses));
-    }
-    return brick;
+bool goes_on() {
+    return !is_settled(light) && work < MOST_WORK && (PREVIEW || misses <= LOOK_AHEAD);
 }
 
-void cross_level(uint level, ViewLevel place, Line line, float k, float count) {
-    ScoriaLevel shape = scoria_level(level);
-    vec3 side = vec3(uvec3(1) << scoria_brick_shift());
-    vec3 lowest = vec3(-place.base);
-    vec3 highest = vec3(ivec3(shape.bricks) - 1 - place.base);
-    while (k < count) {
-        vec3 box;
+// Deals with one brick that matters.
+void visit(ScoriaBrick brick, uint level, uvec3 at, Line line, float k, float end) {
+    uint shown = level;
+    if (brick.state == SCORIA_UNMAPPED) {
+        suspend(level, k);
+        uint rank = 2u + misses++;
+        if (PREVIEW) {
+            uvec3 coarse = at;
+            brick = fall_back(brick, rank, light, shown, coarse);
+            uvec3 halvings = scoria_level(shown).shift - scoria_level(level).shift;
+            coarsen(halvings, vec3((at - (coarse << halvings)) << scoria_brick_shift()), line, k, end);
+        } else {
+            scoria_request(brick, priority(rank));
+        }
+    }
+    if (PREVIEW ? brick.state != SCORIA_UNMAPPED : progress == DONE) {
+        uint bit = 1u << min(shown, 31u);
+        levels_shown |= progress == DONE ? bit : 0u;
+        fallbacks_shown |= progress == DONE ? 0u : bit;
+        march(brick, line, k, end, light);
+        work += end - k;
+    }
+}
+
+void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, float count) {
+    vec3 side = vec3(ivec3(1) << scoria_brick_shift());
+    Crossing bricks = cross_grid(line, 1.0 / side);
+    uint stack = view.stack;
+    do {
+        ivec3 box;
         float end;
-        ScoriaBrick brick;
+        uint entry;
         bool hidden;
         do {
-            box = clamp(floor((line.start + k * line.stride) / side), lowest, highest);
-            end = min(leave_box(line, k, box, side), min(count, k + LONGEST_VISIT));
-            brick = scoria_find(shape, view.stack, uvec3(ivec3(box) + place.base));
-            hidden = !matters(brick.range, light);
+            box = box_at(bricks, k, -base, ivec3(shape.bricks) - 1 - base);
+            end = min(leave(bricks, k, box, 0.0), count);
+            entry = scoria_walk(shape, stack, uvec3(box + base));
+            hidden = !matters(scoria_range(entry), light);
             k = hidden ? end : k;
             work += BRICK_WORK;
-        } while (hidden && k < count && work < MOST_WORK);
+        } while (all(bvec3(hidden, k < count, work < MOST_WORK)));
 
-        if (work >= MOST_WORK) {
-            suspend(level, k);
-            return;
+        if (!hidden) {
+            Line local = line;
+            local.start -= vec3(box) * side;
+            end = min(end, k + LONGEST_VISIT);
+            visit(scoria_brick(entry), level, uvec3(box + base), local, k, end);
+            k = end;
         }
-        if (hidden) {
-            return;
-        }
-        Line local = line;
-        local.start -= box * side;
-        vec3 scale = place.scale;
-        float first = k;
-        float last = end;
-        uint shown = level;
-        if (brick.state == SCORIA_UNMAPPED) {
-            suspend(level, k);
-            if (pass.preview != 0u) {
-                uvec3 fine = uvec3(ivec3(box) + place.base);
-                uvec3 coarse = fine;
-                brick = fall_back(brick, shown, coarse);
-                uvec3 halvings = scoria_level(shown).shift - shape.shift;
-                vec3 shrink = 1.0 / vec3(uvec3(1) << halvings);
-                vec3 start = (local.start + vec3(fine - (coarse << halvings)) * side + 0.5) * shrink - 0.5;
-                float every = min(1.0 / min(min(shrink.x, shrink.y), shrink.z), end - k);
-                local = make_line(start + (k + 0.5 * every - 0.5) * line.stride * shrink, line.stride * shrink * every, line.exponent * every);
-                scale *= shrink;
-                first = 0.0;
-                last = floor((end - k) / every + 0.5);
-            } else {
-                scoria_request(brick, priority(2u + misses));
-            }
-            misses++;
-        }
-        if (brick.state != SCORIA_UNMAPPED && (progress == DONE || pass.preview != 0u)) {
-            levels_shown |= progress == DONE ? level_bit(shown) : 0u;
-            fallbacks_shown |= progress == DONE ? 0u : level_bit(shown);
-            march(brick, local, scale, first, last, light);
-            work += last - first;
-        }
-        k = is_settled(light) || (misses > LOOK_AHEAD && pass.preview == 0u) ? count : end;
+    } while (k < count && goes_on());
+    if (work >= MOST_WORK && !is_settled(light)) {
+        suspend(level, k);
     }
 }
 
-void main() {
-    pixel = my_pixel();
-    if (any(greaterThanEqual(pixel, ivec2(view.size)))) {
-        return;
-    }
-    uint from = view.first_level << 24;
-    light = no_light();
-    if (pass.resume != 0u) {
-        from = imageLoad(ray_progress, pixel).r;
-        if (from == DONE) {
+void cast_ray(Ray ray, uint from) {
+    load_transfer();
+    uint level = view.first_level;
+    ViewLevel place = view.levels[level];
+    ScoriaLevel shape = scoria_level(level);
+    while (true) {
+        Line line;
+        float count = sample_level(ray, place, line);
+        float k = level < from >> 24 ? count : level == from >> 24 ? float(int(from & 0xffffffu)) : 0.0;
+        if (k < count) {
+            cross_level(level, shape, place.base, line, k, count);
+        }
+        if (level == view.last_level || !goes_on()) {
             return;
         }
-        light = imageLoad(ray_light, pixel);
-    }
-
-    Ray ray = pixel_ray(pixel);
-    bool inside = ray.far > max(ray.near, view.levels[view.first_level].near);
-    for (uint level = from >> 24; inside && level <= view.last_level; level++) {
-        Line line;
-        ViewLevel place = view.levels[level];
-        float count = sample_level(ray, place, line);
-        cross_level(level, place, line, level == from >> 24 ? float(from & 0xffffffu) : 0.0, count);
-        if (is_settled(light) || work >= MOST_WORK || (misses > LOOK_AHEAD && pass.preview == 0u)) {
-            break;
+        level++;
+        if (level <= view.last_level) {
+            place = view.levels[level];
+            shape = scoria_level(level);
         }
     }
+}
 
-    imageStore(picture, pixel, inside ? pixel_color(light) : view.background);
-    imageStore(ray_progress, pixel, uvec4(progress));
+void count_ray(uint from) {
     if (progress != DONE) {
         atomicAdd(tally.waiting, 1u);
-        if (fallbacks_shown != 0u) {
+        if (PREVIEW && (fallbacks_shown & ~tally.fallbacks) != 0u) {
             atomicOr(tally.fallbacks, fallbacks_shown);
         }
     }
@@ -176,5 +130,29 @@ void main() {
     }
     if ((levels_shown & ~tally.levels) != 0u) {
         atomicOr(tally.levels, levels_shown);
+    }
+}
+
+void main() {
+    ivec2 pixel = my_pixel();
+    uint from = view.first_level << 24;
+    light = no_light();
+    if (any(greaterThanEqual(pixel, ivec2(view.size)))) {
+        from = DONE;
+    } else if (pass.resume != 0u) {
+        from = imageLoad(ray_progress, pixel).r;
+        if (from != DONE) {
+            light = imageLoad(ray_light, pixel);
+        }
+    }
+    if (from != DONE) {
+        Ray ray = pixel_ray(pixel);
+        bool inside = ray.far > max(ray.near, view.levels[view.first_level].near);
+        if (inside) {
+            cast_ray(ray, from);
+        }
+        imageStore(picture, pixel, inside ? pixel_color(light) : view.background);
+        imageStore(ray_progress, pixel, uvec4(progress));
+        count_ray(from);
     }
 }

@@ -3,7 +3,7 @@
 // In dvr, `light` holds the premultiplied colour so far and, in alpha, the share that still gets
 // through. In mip, it holds the peak in alpha, and the colour of a colour volume at that peak.
 
-const float OPAQUE = 1.0 / 512.0;
+const float OPAQUE = 1.0 / 400.0;
 const float NO_PEAK = -3.0e38;
 
 float strength(vec4 texel) {
@@ -44,9 +44,9 @@ vec3 headlight(vec3 color, float facing) {
     return min(color * (0.2 + 0.8 * facing) + 0.2 * sixteenth * fourth, 1.0);
 }
 
-void composite(inout vec4 light, vec3 color, float opacity) {
-    float weight = light.a * opacity;
-    light += vec4(color * weight, -weight);
+void composite(inout vec4 light, vec4 color) {
+    float weight = light.a * color.a;
+    light += vec4(color.rgb * weight, -weight);
 }
 
 // The pixel, premultiplied, over the background.

@@ -1,7 +1,14 @@
-// A ray's way through one brick.
+// A ray's way through one brick. Lines are in the brick's own voxels, and k counts their samples.
+
+// Samples are fetched in small groups, so that their latencies overlap.
+const uint GROUP = 2u;
+
+ivec3 cell_at(Crossing cells, float k) {
+    return box_at(cells, k, ivec3(0), ivec3(SCORIA_CELLS_ - 1u));
+}
 
 // How squarely the ray meets the surface at a place: |n · ray|.
-float facing(ScoriaSlot slot, vec3 at, Line line, vec3 scale) {
+float facing(ScoriaSlot slot, vec3 at, Line line) {
     const vec2 one = vec2(1, 0);
     vec3 gradient = vec3(strength(scoria_texel(slot, at + one.xyy)) - strength(scoria_texel(slot, at - one.xyy)),
                          strength(scoria_texel(slot, at + one.yxy)) - strength(scoria_texel(slot, at - one.yxy)),
@@ -10,55 +17,93 @@ float facing(ScoriaSlot slot, vec3 at, Line line, vec3 scale) {
     if (FLOATS) {
         gradient = mix(clamp(gradient, -1e15, 1e15), vec3(0), isnan(gradient));
     }
-    vec3 normal = (gradient * scale) * to_voxels();
-    float stride_length = line.exponent / view.opacity_scale;
-    return abs(dot(gradient, line.stride)) * inversesqrt(dot(normal, normal) + dot(scale, scale)) / stride_length;
+    vec3 normal = (gradient * line.scale) * to_voxels();
+    float stride = line.exponent / view.opacity_scale;
+    return abs(dot(gradient, line.stride)) / (stride * sqrt(dot(normal, normal) + dot(line.scale, line.scale)));
 }
 
-// Takes the samples from k to before `end`, on a line in the brick's own voxels.
-void march(ScoriaBrick brick, Line line, vec3 scale, float k, float end, inout vec4 light) {
+// Leaps over the cells in which nothing shows, to the first sample that may.
+float leap(ScoriaSlot slot, Crossing cells, float k, float end) {
+    int clearance;
+    do {
+        ivec3 cell = cell_at(cells, k);
+        clearance = scoria_clearance_(slot, cell);
+        k = mix(k, leave(cells, k, cell, float(clearance - 1)), clearance > 0);
+    } while (all(lessThan(vec2(0, k), vec2(clearance, end))));
+    return k;
+}
+
+// The cells are consulted only after a transparent sample, so dense regions pay nothing for them.
+void composite_brick(ScoriaSlot slot, Crossing cells, Line line, float k, float end, inout vec4 light) {
+    bool clear = true;
+    do {
+        if (clear) {
+            k = leap(slot, cells, k, end);
+        }
+        if (k < end) {
+            vec4 samples[GROUP];
+            for (uint index = 0u; index < GROUP; index++) {
+                samples[index] = scoria_texel(slot, line.start + min(k + float(index), end - 1.0) * line.stride);
+            }
+            for (uint index = 0u; index < GROUP; index++) {
+                samples[index] = material(samples[index], k + float(index) < end ? line.exponent : 0.0);
+            }
+            for (uint index = 0u; index < GROUP; index++) {
+                if (SHADING && samples[index].a > 0.0 && !is_settled(light)) {
+                    samples[index].rgb = headlight(samples[index].rgb, facing(slot, line.start + (k + float(index)) * line.stride, line));
+                }
+                composite(light, SHADING && is_settled(light) ? vec4(0) : samples[index]);
+            }
+            clear = samples[GROUP - 1u].a == 0.0;
+            k = is_settled(light) ? end : k + float(GROUP);
+        }
+    } while (k < end);
+}
+
+// First marks the samples whose cells reach above the peak so far, then takes only those. Rays side
+// by side mark different ones, yet take them in step.
+void search_brick(ScoriaSlot slot, vec2 range, Crossing cells, Line line, float k, float end, inout vec4 light) {
+    const float RUN = 24.0; // A float holds this many bits.
+    do {
+        float first = k;
+        float stop = min(k + RUN, end);
+        int peak = nearest(vec3(clamp((light.a - range.x) / max(range.y - range.x, 1e-30) * 255.0, -1.0, 255.0) - 0.501)).x;
+        int marks = 0;
+        int mark = 1;
+        do {
+            for (uint index = 0u; index < 4u; index++) {
+                marks |= all(lessThan(vec2(peak, k), vec2(scoria_cell_peak_(slot, cell_at(cells, k)), stop))) ? mark : 0;
+                mark <<= 1;
+                k += 1.0;
+            }
+        } while (k < stop);
+        if (marks != 0) {
+            do {
+                int last = (floatBitsToInt(float(marks)) >> 23) - 127;
+                raise_peak(light, scoria_texel(slot, line.start + (first + float(last)) * line.stride));
+                marks ^= 1 << last;
+            } while (marks != 0);
+        }
+    } while (k < end);
+}
+
+// Takes the samples from k to before `end`, in a brick that is uniform or mapped.
+void march(ScoriaBrick brick, Line line, float k, float end, inout vec4 light) {
     if (brick.state == SCORIA_UNIFORM) {
         vec4 texel = scoria_uniform(brick);
         if (MIP) {
             raise_peak(light, texel);
         } else {
             vec4 color = material(texel, line.exponent * (end - k));
-            composite(light, SHADING ? headlight(color.rgb, 0.0) : color.rgb, color.a);
+            composite(light, vec4(SHADING ? headlight(color.rgb, 0.0) : color.rgb, color.a));
         }
         return;
     }
     ScoriaSlot slot = scoria_use(brick);
-    vec3 last = vec3(uvec3(1) << scoria_brick_shift()) - 0.5;
-    float coarse_end = k;
-    float fine_end = !MIP && shows_all(brick.range) ? end : k;
-    while (k < end) {
-        while (k >= fine_end && k < end) {
-            bool fine = k < coarse_end;
-            float side = scoria_cell_side(fine);
-            vec3 cell = floor(clamp(line.start + k * line.stride, vec3(0), last) / side);
-            vec2 range = scoria_cell_range(slot, fine, uvec3(ivec3(cell)));
-            float beyond = leave_box(line, k, cell, vec3(side));
-            if (!matters(range, light)) {
-                k = beyond;
-            } else if (fine || (!MIP && shows_all(range))) {
-                fine_end = beyond;
-            } else {
-                coarse_end = beyond;
-            }
-        }
-        if (k < end) {
-            vec3 at = line.start + k * line.stride;
-            vec4 texel = scoria_texel(slot, at);
-            if (MIP) {
-                raise_peak(light, texel);
-            } else {
-                vec4 color = material(texel, line.exponent);
-                if (SHADING && shows_some(vec2(strength(texel)))) {
-                    color.rgb = headlight(color.rgb, facing(slot, at, line, scale));
-                }
-                composite(light, color.rgb, color.a);
-            }
-            k = is_settled(light) ? end : k + 1.0;
-        }
+    Crossing cells = cross_grid(line, float(SCORIA_CELLS_) / vec3(ivec3(1) << scoria_brick_shift()));
+    if (MIP) {
+        search_brick(slot, scoria_range(brick.entry_), cells, line, k, end, light);
+    } else {
+        composite_brick(slot, cells, line, k, end, light);
     }
 }

@@ -13,12 +13,25 @@ struct Line {
     vec3 start;
     vec3 stride;
     vec3 inverse;   // 1 / stride.
-    vec3 ahead;     // 1 on the axes along which it rises, else 0.
+    vec3 scale;     // Voxels of its level for one of level 0.
     float exponent; // The distance between samples, in opacity units.
 };
 
+// Neighbouring invocations get a compact patch of pixels, so that their rays stay together.
+ivec2 my_pixel() {
+    uvec2 bits = uvec2(gl_LocalInvocationIndex, gl_LocalInvocationIndex >> 1);
+    uvec2 within = (bits & 1u) | (bits >> 1 & 2u) | (bits >> 2 & 4u);
+    return ivec2(gl_WorkGroupID.xy * TILE + within);
+}
+
+// The priority of a request: by rank, lowest first, and then from the picture's centre outwards.
+uint priority(uint rank) {
+    vec2 off_centre = abs(vec2(my_pixel()) / vec2(view.size) - 0.5);
+    return (7u - min(rank, 7u)) * 8u + 7u - uint(max(off_centre.x, off_centre.y) * 15.0);
+}
+
 vec3 safe_inverse(vec3 direction) {
-    return 1.0 / mix(direction, vec3(1e-20), lessThan(abs(direction), vec3(1e-20)));
+    return 1.0 / mix(direction, vec3(1e-12), lessThan(abs(direction), vec3(1e-12)));
 }
 
 mat3 to_voxels() {
@@ -48,9 +61,8 @@ Ray pixel_ray(ivec2 pixel) {
     return ray;
 }
 
-Line make_line(vec3 start, vec3 stride, float exponent) {
-    vec3 inverse = safe_inverse(stride);
-    return Line(start, stride, inverse, step(0.0, inverse), exponent);
+Line make_line(vec3 start, vec3 stride, vec3 scale, float exponent) {
+    return Line(start, stride, safe_inverse(stride), scale, exponent);
 }
 
 // Cuts the ray's stretch on one level into equal parts no longer than the step, and samples the
@@ -62,12 +74,41 @@ float sample_level(Ray ray, ViewLevel level, out Line line) {
     float count = min(ceil(depth * ray.pace / level.step), MOST_SAMPLES);
     float spacing = depth / max(count, 1.0);
     vec3 start = level.eye + (ray.origin + ray.direction * (near + 0.5 * spacing)) * level.scale;
-    line = make_line(start, ray.direction * spacing * level.scale, spacing * ray.pace * view.opacity_scale);
+    line = make_line(start, ray.direction * spacing * level.scale, level.scale, spacing * ray.pace * view.opacity_scale);
     return count;
 }
 
-// The first sample after k that lies beyond a box of a grid.
-float leave_box(Line line, float k, vec3 box, vec3 side) {
-    vec3 exits = ((box + line.ahead) * side - line.start) * line.inverse;
-    return max(ceil(min(min(exits.x, exits.y), exits.z)), k + 1.0);
+// Rounds to the nearest integer, for numbers below 2^22. Unlike a conversion, which has to saturate,
+// this is one vector instruction on every driver.
+ivec3 nearest(vec3 value) {
+    const float SHIFT = 12582912.0;
+    precise vec3 shifted = value + SHIFT;
+    return floatBitsToInt(shifted) - floatBitsToInt(SHIFT);
+}
+
+// A line as it crosses a grid of boxes.
+struct Crossing {
+    vec3 start;   // From the centre of box 0, in boxes.
+    vec3 stride;
+    vec3 inverse;
+    vec3 exits;   // The samples at which it leaves box 0's three slabs.
+};
+
+Crossing cross_grid(Line line, vec3 per_voxel) {
+    vec3 start = line.start * per_voxel - 0.5;
+    vec3 inverse = line.inverse / per_voxel;
+    return Crossing(start, line.stride * per_voxel, inverse, 0.5 * abs(inverse) - start * inverse);
+}
+
+// The box of sample k. On a face between two, either will do: their ranges both include it.
+ivec3 box_at(Crossing crossing, float k, ivec3 lowest, ivec3 highest) {
+    return clamp(nearest(crossing.start + k * crossing.stride), lowest, highest);
+}
+
+// The first sample after k that lies more than `reach` boxes from this one.
+float leave(Crossing crossing, float k, ivec3 box, float reach) {
+    // As integers, floats that are not negative keep their order, and comparing them need not mind NaN.
+    precise vec3 exits = fma(vec3(reach), abs(crossing.inverse), fma(vec3(box), crossing.inverse, crossing.exits));
+    ivec3 bits = floatBitsToInt(exits);
+    return ceil(intBitsToFloat(max(min(min(bits.x, bits.y), bits.z), floatBitsToInt(k + 1.0))));
 }

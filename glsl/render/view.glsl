@@ -55,7 +55,6 @@ struct View {
 
 struct Pass {
     uint resume;  // Whether rays go on from where the last pass left them.
-    uint preview; // Whether a ray that must wait finishes on coarser levels, for the time being.
     uint ladder;  // Whether a preview asks for the levels in between, too.
 };
 
@@ -72,8 +71,9 @@ layout(constant_id = 1) const bool SHADING = false;
 layout(constant_id = 2) const bool COLOR = false;
 layout(constant_id = 3) const bool FLOATS = false;
 layout(constant_id = 4) const uint SEGMENTS = 0u; // 0 if there are too many to unroll.
-layout(constant_id = 5) const bool GAPS = false;  // Whether there is more than one visible range.
+layout(constant_id = 5) const bool BANDS = false; // Whether anything is hidden above the lowest visible texel.
 layout(constant_id = 6) const bool HOST_DEPTH = false;
+layout(constant_id = 7) const bool PREVIEW = false; // Whether a ray that must wait finishes on coarser levels.
 
 layout(set = 1, binding = 0, std140) uniform ViewBlock {
     View view;

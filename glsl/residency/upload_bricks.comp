@@ -40,7 +40,7 @@ void main() {
             imageStore(pool, ivec3(at + uvec3(index, 0, 0)), unpack(texels, index));
         }
     }
-    for (uint word = gl_GlobalInvocationID.x; word < scoria_layout_.cell_words; word += stride) {
-        scoria_cells_[slot * scoria_layout_.cell_words + word] = staging[first + batch.texel_words + word];
+    for (uint word = gl_GlobalInvocationID.x; word < SCORIA_RANGE_WORDS_; word += stride) {
+        scoria_cells_[slot * SCORIA_CELL_WORDS_ + word] = staging[first + batch.texel_words + word];
     }
 }

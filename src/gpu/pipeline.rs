@@ -68,12 +68,7 @@ fn compile(
     layout: vk::PipelineLayout,
 ) -> ash::prelude::VkResult<vk::Pipeline> {
     let raw = cache.device.raw();
-    let mut code: Vec<u32> = bytemuck::pod_collect_to_vec(desc.shader.spirv);
-    if let Ok(bytes) =
-        std::fs::read(format!("{}/{}.spv", std::env::var("SPV").unwrap_or_default(), desc.shader.name))
-    {
-        code = bytemuck::pod_collect_to_vec(&bytes);
-    } // HACK
+    let code: Vec<u32> = bytemuck::pod_collect_to_vec(desc.shader.spirv);
     let entry = |id| vk::SpecializationMapEntry { constant_id: id, offset: 4 * id, size: 4 };
     let entries: Vec<_> = (0..desc.constants.len() as u32).map(entry).collect();
     let constants =

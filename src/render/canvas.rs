@@ -103,24 +103,26 @@ impl Canvas {
     pub fn cast_rays(
         &mut self,
         gpu: &mut Gpu,
-        residency: &Residency,
+        residency: &mut Residency,
         setup: &Setup,
         kind: PassKind,
         host: Option<&HostImages>,
     ) -> Result<Ticket> {
+        if let Some(focus) = &setup.focus {
+            residency.focus_on(gpu, focus)?;
+        }
         let depth = host.and_then(|host| host.depth.as_ref().zip(host.frame.depth));
         // Without a depth image the binding is never read, but it must hold something.
         self.set
             .rebind(HOST_DEPTH_BINDING, Binding::Texture(depth.map_or(&self.picture.view, |(view, _)| view)));
-        let constants = [&setup.constants[..], &[depth.is_some().into()]].concat();
+        let constants = [&setup.constants[..], &[depth.is_some().into(), kind.preview.into()]].concat();
         let sets = [residency.layout(), &self.layout];
         let caster = gpu.pipelines.get(&PipelineDesc {
             shader: shader!("render/cast_rays"),
             sets: &sets,
             constants: &constants,
         })?;
-        let pass =
-            Pass { resume: kind.resume.into(), preview: kind.preview.into(), ladder: kind.ladder.into() };
+        let pass = Pass { resume: kind.resume.into(), ladder: kind.ladder.into() };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
         let after: Vec<_> = [residency.ready()].into_iter().chain(depth_drawn).collect();
 

@@ -20,6 +20,8 @@ pub(crate) struct Setup {
     pub(super) view: Box<glsl::View>,
     /// The ray caster's specialization constants, but for the host's depth.
     pub(super) constants: [u32; 6],
+    /// The texels that rays leap towards. In mip that depends on the ray.
+    pub(super) focus: Option<glsl::Focus>,
 }
 
 impl Setup {
@@ -55,9 +57,11 @@ impl Setup {
             (code.format == TexelFormat::Color).into(),
             (code.format == TexelFormat::Float32).into(),
             transfer.unrolled(),
-            (visible.len() > 1).into(),
+            (scene.mode == Mode::Dvr && range(0)[1] < f32::MAX).into(),
         ];
-        Ok(Self { view, constants })
+        let focus =
+            (scene.mode == Mode::Dvr).then_some(glsl::Focus { from: view.visible_from, to: view.visible_to });
+        Ok(Self { view, constants, focus })
     }
 
     /// Sets the level that a preview falls back to when nothing finer is resident.

@@ -12,6 +12,7 @@ use crate::volume::Pyramid;
 const BLOCK_BITS: u32 = 9;
 const ENTRY_BYTES: u64 = size_of::<glsl::Entry>() as u64;
 const LINE_BYTES: u64 = size_of::<glsl::Line>() as u64;
+const CELL_BYTES: u64 = 4 * glsl::CELL_WORDS as u64;
 /// Buffers are made in multiples of this, which covers the rounding of known drivers.
 const PAGE: u64 = 4096;
 
@@ -89,16 +90,12 @@ impl Footprint {
         budget: u64,
         limits: &Limits,
     ) -> Option<Self> {
-        let cell_bytes = 4 * u64::from(slot.cells.words());
         let room = PoolRoom {
             bytes: 0,
-            extra_bytes: cell_bytes + LINE_BYTES,
+            extra_bytes: CELL_BYTES + LINE_BYTES,
             most_image_bytes: limits.image_bytes,
             most_side: limits.image_side,
-            most_slots: table
-                .all_bricks
-                .min(((limits.buffer_bytes - PAGE) / cell_bytes.max(2 * LINE_BYTES)).into())
-                as u32,
+            most_slots: table.all_bricks.min(((limits.buffer_bytes - PAGE) / CELL_BYTES).into()) as u32,
             block: limits.block,
         };
         let pool = PoolShape { grid: UVec3::ZERO, slots: 0, size: UVec3::ZERO, image_bytes: 0 };
@@ -149,7 +146,7 @@ impl Footprint {
     }
 
     pub(super) fn cell_bytes(&self) -> u64 {
-        (4 * u64::from(self.slot.cells.words()) * u64::from(self.pool.slots)).next_multiple_of(PAGE)
+        (CELL_BYTES * u64::from(self.pool.slots)).next_multiple_of(PAGE)
     }
 
     /// The words that a batch has for its updates, its surveys and its bricks.

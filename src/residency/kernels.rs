@@ -8,7 +8,7 @@ use glam::{UVec3, uvec3};
 
 use super::footprint::Footprint;
 use crate::error::Result;
-use crate::glsl::{Batch, GROUP};
+use crate::glsl::{Batch, Focus, GROUP, Measuring};
 use crate::gpu::{BindingLayout, BindingSet, Commands, Device, Gpu, Pipeline, PipelineDesc, shader};
 use crate::stream::TexelFormat;
 
@@ -30,6 +30,7 @@ pub(super) struct Kernels {
     upload: Arc<Pipeline>,
     map: Arc<Pipeline>,
     free_orphans: Arc<Pipeline>,
+    clear: Arc<Pipeline>,
     sort: Arc<Pipeline>,
     compact: Arc<Pipeline>,
     lines: u32,
@@ -52,6 +53,7 @@ impl Kernels {
             upload: get(shader!("residency/upload_bricks"), with_batch, &texels)?,
             map: get(shader!("residency/map_bricks"), with_batch, &[])?,
             free_orphans: get(shader!("residency/free_orphans"), alone, &[])?,
+            clear: get(shader!("residency/measure_clearance"), alone, &[])?,
             sort: get(shader!("residency/sort_caches"), alone, std::slice::from_ref(&sorters))?,
             compact: get(shader!("residency/compact_requests"), alone, &[])?,
             lines: footprint.blocks + footprint.slots(),
@@ -77,6 +79,27 @@ impl Kernels {
 
     pub fn map(&self, commands: &Commands<'_>, sets: &[&BindingSet], batch: &Batch) {
         commands.dispatch(&self.map, sets, bytes_of(batch), UVec3::ONE);
+    }
+
+    /// Measures the clearance in so many slots: those of the latest `batch`, or else the pool's first.
+    pub fn measure_clearance(
+        &self,
+        commands: &Commands<'_>,
+        volume: &BindingSet,
+        focus: &Focus,
+        slots: u32,
+        batch: bool,
+    ) {
+        const MOST_GROUPS: u32 = 65535;
+        for first in (0..slots).step_by(MOST_GROUPS as usize) {
+            let push = Measuring { focus: *focus, first, batch: batch.into(), unused: [0; 2] };
+            commands.dispatch(
+                &self.clear,
+                &[volume],
+                bytes_of(&push),
+                uvec3((slots - first).min(MOST_GROUPS), 1, 1),
+            );
+        }
     }
 
     pub fn free_orphans(&self, commands: &Commands<'_>, volume: &BindingSet) {

@@ -17,7 +17,7 @@ use super::pool::{BrickPool, PoolKind};
 use super::staging::{BatchWriter, StagingRing};
 use super::tables::Tables;
 use crate::error::{ErrorKind, Result};
-use crate::glsl::{self, Batch, Feedback, StaleBricks};
+use crate::glsl::{self, Batch, Feedback, Focus, StaleBricks};
 use crate::gpu::{
     Binding, BindingLayout, BindingSet, Buffer, Gpu, PipelineDesc, Place, Purpose, Role, Ticket, Timer,
     shader,
@@ -52,6 +52,8 @@ pub(crate) struct Residency {
     ready: Ticket,
     /// A batch that is in its slots once the ticket is reached, but not yet in the tables.
     uploading: Option<(Batch, Ticket, HashSet<Item>)>,
+    /// The texels that the clearance of every resident brick is measured from.
+    focus: Option<Focus>,
     /// Names the picture or job that passes belong to. Never 0.
     work: u32,
 }
@@ -136,6 +138,7 @@ impl Residency {
             timer: Timer::new(&gpu.device, "management")?,
             ready: gpu.queues.last(Role::Render),
             uploading: None,
+            focus: None,
             work: 1,
             layout: layout.clone(),
             footprint,
@@ -218,9 +221,24 @@ impl Residency {
                 self.kernels.free_orphans(commands, volume);
                 self.kernels.sort_caches(commands, volume, self.work);
             });
+            if let Some(focus) = &self.focus {
+                self.kernels.measure_clearance(commands, volume, focus, batch.bricks, true);
+            }
         })?;
         self.uploading = None;
         self.staging.finish(self.ready);
+        Ok(())
+    }
+
+    /// Says which texels the next client looks for, so that it can leap over all others. A change
+    /// costs one pass over the cell ranges of the resident bricks, and reloads none.
+    pub fn focus_on(&mut self, gpu: &mut Gpu, focus: &Focus) -> Result<()> {
+        if self.focus != Some(*focus) {
+            self.ready = gpu.queues.submit(Role::Render, &[], |commands| {
+                self.kernels.measure_clearance(commands, &self.tables.set, focus, self.pool.reached, false);
+            })?;
+            self.focus = Some(*focus);
+        }
         Ok(())
     }
 

@@ -91,7 +91,7 @@ pub(super) struct BrickPool {
     pub shape: PoolShape,
     slot_depth: u32,
     /// No slot from here on has been handed out: free slots are first taken in rising order.
-    reached: u32,
+    pub reached: u32,
 }
 
 impl BrickPool {

@@ -44,6 +44,8 @@ impl TableShape {
                 entries_: grid.element_product(),
                 directory_: grid.into(),
                 unused_: 0,
+                root_shift_: (block_shift * depth).into(),
+                unused_too_: 0,
             });
             shape.directory_entries += grid.element_product();
         }

@@ -83,9 +83,7 @@ fn describe(feed: &Feed, footprint: &Footprint, pool_size: UVec3) -> Layout {
         slot_pitch: (slot.size.as_vec3() * texel).into(),
         slots: footprint.slots(),
         voxel_pitch: Vec3::select(flat, Vec3::ZERO, texel).into(),
-        cell_words: slot.cells.words(),
         first_voxel: (Vec3::select(flat, Vec3::ONE, slot.apron.as_vec3() + 0.5) * texel).into(),
-        first_fine_cell: slot.cells.first_fine(),
         channel_stride: (!info.color).into(),
         time_stride: info.stacks_per_time(),
         stacks: info.stacks(),
@@ -94,6 +92,7 @@ fn describe(feed: &Feed, footprint: &Footprint, pool_size: UVec3) -> Layout {
         stored_scale: feed.code.sign as f32,
         stored_offset: feed.code.offset as f32,
         unused: 0,
+        unused_too: [0; 2],
         levels,
     }
 }

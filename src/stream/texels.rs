@@ -4,7 +4,7 @@
 
 use glam::UVec3;
 
-use super::cells::CellGrid;
+use crate::glsl::RANGE_WORDS;
 use crate::volume::{Pyramid, VolumeInfo, VoxelType};
 
 /// Infinities are held to this, since filtering would turn them into NaN.
@@ -126,14 +126,14 @@ pub(crate) struct SlotShape {
     /// filtering never touches another slot.
     pub size: UVec3,
     pub apron: UVec3,
-    pub cells: CellGrid,
+    pub brick: UVec3,
 }
 
 impl SlotShape {
     pub fn new(pyramid: &Pyramid, format: TexelFormat) -> Self {
         let size = pyramid.padded().max(UVec3::splat(2));
         let size = size.with_x(size.x.next_multiple_of(4));
-        Self { format, size, apron: pyramid.apron(), cells: CellGrid::new(pyramid.brick()) }
+        Self { format, size, apron: pyramid.apron(), brick: pyramid.brick() }
     }
 
     pub fn texel_words(&self) -> u32 {
@@ -141,6 +141,6 @@ impl SlotShape {
     }
 
     pub fn words(&self) -> u32 {
-        self.texel_words() + self.cells.words()
+        self.texel_words() + RANGE_WORDS
     }
 }
