@@ -1,4 +1,4 @@
-"""The `convert` and `outofcore` parts: volumes of gigabytes on disk."""
+"""The `convert`, `export` and `outofcore` parts: volumes of gigabytes on disk."""
 
 import os
 import shutil
@@ -63,15 +63,36 @@ def convert(bench: Bench) -> Table:
             store.unlink()
 
     add_scoria(BASE)
+    add_ngff_zarr(bench, table)
+    add_scoria(WIDE)
+    add_scoria(TENFOLD)
+    return with_relative_times(table)
+
+
+def export(bench: Bench) -> Table:
+    table = Table(
+        "Export to OME-Zarr",
+        "Raw voxels to OME-Zarr 0.5, both with zstd at level 3 and checksums. Scoria averages, builds all "
+        "levels and waits for the disk. ngff-zarr builds five, and its time leaves out Python's start.",
+    )
+    zarr = bench.scratch / "scan.ome.zarr"
+    run = bench.scoria("convert", raw_volume(bench, BASE), zarr)
+    table.rows.append(conversion_row("Scoria", shrunk(bench, BASE), run, run.seconds, zarr))
+    shutil.rmtree(zarr)
+    add_ngff_zarr(bench, table)
+    return with_relative_times(table)
+
+
+def add_ngff_zarr(bench: Bench, table: Table) -> None:
     size, zarr = shrunk(bench, BASE), bench.scratch / "scan.ome.zarr"
     for method, name in NGFF_METHODS.items():
         arguments = (raw_volume(bench, BASE), zarr, "--method", method, "--size", *size)
         run = bench.peer("ngff_peer.py", *arguments, cache="ngff")
         table.rows.append(conversion_row(f"ngff-zarr, {name}", size, run, run["seconds"], zarr))
         shutil.rmtree(zarr)
-    add_scoria(WIDE)
-    add_scoria(TENFOLD)
 
+
+def with_relative_times(table: Table) -> Table:
     times = [float(row["time, s"] or 0) for row in table.rows]
     for row, seconds in zip(table.rows, times, strict=True):
         row["relative time"] = seconds / times[0]

@@ -12,11 +12,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from harness import HERE, Bench, BenchError, say
-from large import convert, outofcore
+from large import convert, export, outofcore
 from scaling import footprint, scale
 from scenes import cold, frames
 
-PARTS = {part.__name__: part for part in (frames, cold, scale, footprint, convert, outofcore)}
+PARTS = {part.__name__: part for part in (frames, cold, scale, footprint, convert, export, outofcore)}
 
 
 def absolute(text: str) -> Path:

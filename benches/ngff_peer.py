@@ -24,7 +24,8 @@ def main() -> None:
     voxels = np.memmap(args.raw, dtype="<i2", mode="r", shape=tuple(reversed(args.size)))
     image = ngff_zarr.to_ngff_image(voxels, dims=("z", "y", "x"))
     pyramid = ngff_zarr.to_multiscales(image, [2, 4, 8, 16], method=ngff_zarr.Methods(args.method))
-    ngff_zarr.to_ngff_zarr(args.out, pyramid)
+    codec = {"name": "zstd", "configuration": {"level": 3, "checksum": True}}  # As Scoria's export.
+    ngff_zarr.to_ngff_zarr(args.out, pyramid, version="0.5", compressors=[codec])
     seconds = time.perf_counter() - started
     print(json.dumps({"peer": f"ngff-zarr {version('ngff-zarr')}", "seconds": seconds}))
 

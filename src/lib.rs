@@ -26,4 +26,4 @@ pub use source::{
     ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout, Region, Volume,
     VoxelSource, convert, inspect, verify,
 };
-pub use volume::{Geometry, VolumeInfo, VoxelType};
+pub use volume::{Channel, Geometry, VolumeInfo, VoxelType};

@@ -61,7 +61,10 @@ impl Layer {
                 vec![[0.0, 1.0, 1.0, 1.0, 0.0], [1.0, 1.0, 1.0, 1.0, 1.0], [255.0, 1.0, 1.0, 1.0, 1.0]]
             }
             Mode::Dvr if info.color => vec![[24.0, 1.0, 1.0, 1.0, 0.0], [255.0, 1.0, 1.0, 1.0, 0.9]],
-            _ => transfer(&Values::read(&**volume.source(), stack)?, mode),
+            _ => {
+                let color = info.channel_info.get(channel as usize).and_then(|channel| channel.color);
+                tinted(transfer(&Values::read(&**volume.source(), stack)?, mode), color)
+            }
         };
         Ok(Self { volume: volume.clone(), channel, time, transfer })
     }
@@ -104,6 +107,16 @@ pub(super) fn mode(info: &VolumeInfo) -> Mode {
 pub(super) fn opacity_unit(info: &VolumeInfo) -> f64 {
     let corners = info.corners();
     corners[0].distance(corners[7]) / 512.0
+}
+
+/// Gives every point a channel's own colour, as bright as the point was.
+fn tinted(points: Vec<TransferPoint>, color: Option<[u8; 3]>) -> Vec<TransferPoint> {
+    let Some(color) = color.filter(|&color| color != [0; 3]) else { return points };
+    let tint = |[value, red, green, blue, alpha]: TransferPoint| {
+        let [red, green, blue] = color.map(|part| f64::from(part) / 255.0 * red.max(green).max(blue));
+        [value, red, green, blue, alpha]
+    };
+    points.into_iter().map(tint).collect()
 }
 
 fn transfer(values: &Values, mode: Mode) -> Vec<TransferPoint> {

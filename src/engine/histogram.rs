@@ -19,6 +19,7 @@ impl Values {
         let level: Level = pyramid.finest_within(BRICKS);
         let (shape, brick, padded) = (pyramid.level(level), pyramid.brick(), pyramid.padded());
         let (mut values, mut voxels) = (Vec::new(), vec![0; pyramid.padded_voxels() * info.voxel_bytes()]);
+        source.prepare(&grid(shape.bricks).map(|at| BrickId { stack, level, at }).collect::<Vec<_>>())?;
         for at in grid(shape.bricks) {
             source.read(BrickId { stack, level, at }, &mut voxels)?;
             let own = grid((shape.size - at * brick).min(brick)).map(|voxel| voxel + pyramid.apron());

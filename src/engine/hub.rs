@@ -14,7 +14,7 @@ use super::report::Statistics;
 use crate::error::{Error, ErrorKind, Result};
 use crate::gpu::{BindingLayout, Device, Gpu, Role, Ticket};
 use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
-use crate::source::{self, Volume};
+use crate::source::{self, Volume, WorkingSet};
 use crate::stream::{Feed, FeedId, Item, Loader};
 
 pub(super) struct Hub {
@@ -123,21 +123,38 @@ impl Hub {
     pub fn set_budgets(&mut self, gpu: Option<u64>, ram: Option<u64>) -> Result<()> {
         let before = self.budgets;
         self.budgets = Budgets { gpu: gpu.unwrap_or(before.gpu), ram: ram.unwrap_or(before.ram) };
-        self.balance().inspect_err(|_| self.budgets = before)?;
-        self.loader.set_budget(self.budgets.ram);
+        self.balance().inspect_err(|_| {
+            self.budgets = before;
+            self.share_ram().ok();
+        })
+    }
+
+    /// Gives the sources' working sets their part of the RAM budget, and the loader the rest.
+    fn share_ram(&mut self) -> Result<()> {
+        let sets =
+            || self.caches.values().filter_map(|cache| Some((cache, cache.feed.source.working_set()?)));
+        let (mut left, mut shares) = (self.budgets.ram, Vec::new());
+        for (cache, set) in sets() {
+            let share = set.share_of(self.budgets.ram, sets().count());
+            shares.push((set, share.map_err(|failure| failure.about(cache.volume.name()))?));
+        }
+        left -= shares.iter().map(|(_, share)| share).sum::<u64>();
+        self.caches.values().try_for_each(|cache| cache.check_ram(self.budgets.ram, left))?;
+        shares.into_iter().for_each(|(set, share)| set.set_budget(share));
+        self.loader.set_budget(left);
         Ok(())
     }
 
     /// Gives every volume an equal share of the GPU budget, or what it needs if that is less. A
     /// cache whose share changes starts again empty, and refills from RAM.
     pub fn balance(&mut self) -> Result<()> {
+        self.share_ram()?;
         let mut needs: Vec<_> = self.caches.iter().map(|(&id, cache)| (cache.need, id)).collect();
         needs.sort_unstable();
         let (mut left, mut changes) = (self.budgets.gpu, Vec::new());
         for (rank, &(need, id)) in needs.iter().enumerate() {
             let (cache, share) = (&self.caches[&id], need.min(left / (needs.len() - rank) as u64));
             left -= share;
-            cache.check_ram(self.budgets.ram)?;
             let held = cache.residency.as_ref().map(|(_, held)| *held);
             if held != Some(share) {
                 cache.footprint(share).map_err(|failure| failure.about(cache.volume.name()))?;
@@ -261,6 +278,7 @@ impl Hub {
     pub fn invalidate(&mut self, volume: &Volume, first: UVec3, last: UVec3) -> Result<()> {
         let Some(id) = self.id_of(volume) else { return Ok(()) };
         let stale = volume.source().pyramid().bricks_touching(first, last);
+        volume.source().working_set().inspect(|set| set.clear());
         self.loader.forget(id, |item| match item {
             Item::Brick(brick) => stale[brick.level.0 as usize].contains(brick),
             Item::Survey(_) => true,
@@ -272,11 +290,12 @@ impl Hub {
 
     pub fn statistics(&self) -> Statistics {
         let ledger = self.gpu.device.ledger();
+        let sets = self.caches.values().filter_map(|cache| cache.feed.source.working_set());
         Statistics {
             gpu_bytes: ledger.budgeted,
             gpu_bytes_peak: ledger.budgeted_peak,
             management_bytes: ledger.management,
-            ram_bytes: self.loader.ram_bytes(),
+            ram_bytes: self.loader.ram_bytes() + sets.map(WorkingSet::bytes).sum::<u64>(),
             bricks_missed: self.loader.bricks_missed,
             bytes_loaded: self.loader.bytes_loaded,
             ..self.statistics
@@ -313,9 +332,9 @@ impl Cache {
         Footprint::new(source.pyramid(), source.info().stacks(), self.feed.slot, budget, &Limits::DESKTOP)
     }
 
-    fn check_ram(&self, budget: u64) -> Result<()> {
+    fn check_ram(&self, budget: u64, for_bricks: u64) -> Result<()> {
         match self.feed.brick_bytes() {
-            brick if brick > budget => Err(Error::new(
+            brick if brick > for_bricks => Err(Error::new(
                 ErrorKind::Memory,
                 format!(
                     "{}: a RAM budget of {budget} bytes is too small for one brick of {brick}; give it at least 1 MiB",

@@ -28,7 +28,7 @@ pub struct Statistics {
     pub gpu_bytes_peak: u64,
     /// The part of `gpu_bytes` in tables, stamps and lists.
     pub management_bytes: u64,
-    /// Host memory in decoded bricks.
+    /// Host memory in decoded bricks and chunks.
     pub ram_bytes: u64,
     /// Passes of a client over a volume. A frame whose bricks are all resident takes one.
     pub passes: u64,

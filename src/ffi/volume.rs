@@ -168,6 +168,7 @@ impl VolumeInfo {
                 anatomical: self.anatomical != 0,
             },
         })
+            channel_info: Vec::new(),
     }
 }
 

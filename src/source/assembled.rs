@@ -16,6 +16,9 @@ impl VoxelSource for Assembled {
     }
 
     fn read(&self, region: &Region, voxels: &mut [u8]) -> Result<()> {
+        if let Some(finest) = self.0.finest() {
+            return finest.read(region, voxels);
+        }
         let (info, pyramid) = (self.0.info(), self.0.pyramid());
         let (stack, wanted) = (info.stack(region.channel, region.time)?, region.block());
         // Aprons count as voxels, which spares the neighbours when a padded box is wanted.
@@ -24,9 +27,12 @@ impl VoxelSource for Assembled {
         let last = (wanted.end() - 1).as_uvec3().saturating_sub(pyramid.apron()) / pyramid.brick();
 
         let mut brick = vec![0; pyramid.padded_voxels() * info.voxel_bytes()];
-        for at in Block::new(first, last.saturating_sub(first) + 1).places() {
-            self.0.read(BrickId { stack, level: Level(0), at }, &mut brick)?;
-            copy_shared(Block::padded_brick(pyramid, at), &brick, wanted, voxels, info.voxel_bytes());
+        let places = Block::new(first, last.saturating_sub(first) + 1).places();
+        let bricks: Vec<_> = places.map(|at| BrickId { stack, level: Level(0), at }).collect();
+        self.0.prepare(&bricks)?;
+        for id in bricks {
+            self.0.read(id, &mut brick)?;
+            copy_shared(Block::padded_brick(pyramid, id.at), &brick, wanted, voxels, info.voxel_bytes());
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! The one interface through which the rest of Scoria reads a volume.
 
+use super::{VoxelSource, WorkingSet};
 use crate::error::Result;
 use crate::volume::{BrickId, Pyramid, Summary, VolumeInfo};
 
@@ -14,4 +15,34 @@ pub(crate) trait BrickSource: Send + Sync {
 
     /// Fills `voxels` with the padded brick, in the stored type. `voxels` has exactly that size.
     fn read(&self, brick: BrickId, voxels: &mut [u8]) -> Result<()>;
+
+    /// Level 0, if boxes of it can be had more cheaply than through bricks.
+    fn finest(&self) -> Option<&dyn VoxelSource> {
+        None
+    }
+
+    /// What the source keeps in RAM between reads, which counts against the budget.
+    fn working_set(&self) -> Option<&WorkingSet> {
+        None
+    }
+
+    /// Whether reads spend their time waiting, so that many should be under way at once.
+    fn is_distant(&self) -> bool {
+        false
+    }
+
+    /// Says that these bricks are about to be read, so that a distant source fetches them together.
+    fn prepare(&self, _bricks: &[BrickId]) -> Result<()> {
+        Ok(())
+    }
+
+    /// What whoever views the volume should be told.
+    fn warning(&self) -> Option<String> {
+        None
+    }
+
+    /// What whoever inspects it should be told. Finding out may take some reads.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
 }

@@ -32,7 +32,11 @@ impl Volume {
             Input::Bricks(source) => source,
             Input::Plain(reader) => Arc::new(cache::converted(path, &*reader, options)?),
         };
-        Ok(Self { source, name: path.to_string_lossy().into() })
+        let name = path.to_string_lossy().into();
+        if let Some(warning) = source.warning() {
+            tracing::warn!("{name}: {warning}");
+        }
+        Ok(Self { source, name })
     }
 
     /// A volume whose voxels the program supplies on demand.

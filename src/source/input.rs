@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::assembled::Assembled;
 use super::formats::{self, Probe, Reader};
 use super::store::Store;
-use super::{BrickSource, OpenOptions, VoxelSource, generate, is_generator};
+use super::{BrickSource, OpenOptions, VoxelSource, generate, is_generator, objects, zarr};
 use crate::error::Result;
 use crate::volume::{Pyramid, VolumeInfo};
 
@@ -23,6 +23,12 @@ impl Input {
     pub fn open(path: &Path, options: &OpenOptions) -> Result<(&'static str, Self)> {
         if is_generator(path) {
             return Ok(("generator", Self::Bricks(generate::open(path)?)));
+        }
+        if let Some(root) = zarr::root(path) {
+            let objects = objects::open(root, options)?;
+            let image =
+                zarr::Image::find(&objects, options)?.ok_or_else(|| zarr::Image::missing(&*objects))?;
+            return Ok((image.format(), Self::Bricks(Arc::new(image))));
         }
         let probe = Probe::new(path)?;
         if Store::has_magic(&probe.head) || probe.has_ending(&[".scoria"]) {
@@ -60,6 +66,8 @@ pub struct Inspection {
     pub levels: Vec<[u32; 3]>,
     /// The voxels that one brick owns.
     pub brick: [u32; 3],
+    /// What else is worth knowing, for people: a missing pyramid, or further images beside this one.
+    pub notes: Vec<String>,
 }
 
 /// Describes an input from its header alone, without converting it.
@@ -74,5 +82,6 @@ pub fn inspect(input: impl AsRef<Path>, options: &OpenOptions) -> Result<Inspect
         }
     };
     let levels = pyramid.levels().iter().map(|level| level.size.into()).collect();
-    Ok(Inspection { format, info, levels, brick: pyramid.brick().into() })
+    let notes = if let Input::Bricks(source) = &input { source.notes() } else { Vec::new() };
+    Ok(Inspection { format, info, levels, brick: pyramid.brick().into(), notes })
 }

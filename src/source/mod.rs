@@ -14,6 +14,8 @@ mod formats;
 mod generate;
 mod handle;
 mod input;
+mod interest;
+mod objects;
 mod on_demand;
 mod options;
 mod sample;
@@ -23,6 +25,8 @@ mod task;
 #[cfg(test)]
 mod tests;
 mod voxels;
+mod working_set;
+mod zarr;
 
 pub(crate) use bricks::BrickSource;
 pub(crate) use cache::folder as cache_folder;
@@ -30,6 +34,8 @@ pub use convert::{ConvertOptions, convert};
 pub(crate) use generate::is_generator;
 pub use handle::Volume;
 pub use input::{Inspection, inspect};
+pub(crate) use interest::Interest;
 pub use options::{OpenOptions, Progress, ProgressCallback, RawLayout};
 pub use store::verify;
 pub use voxels::{Region, VoxelSource};
+pub(crate) use working_set::WorkingSet;

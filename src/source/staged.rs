@@ -5,9 +5,9 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
+use tempfile::{TempDir, TempPath};
 
 use super::file::NamedFile;
 use crate::error::{Error, ErrorKind, Result};
@@ -33,10 +33,7 @@ impl Staged {
         let folder = folder_of(path);
         remove_abandoned(folder);
         let create = |name: &Path| File::options().read(true).write(true).create_new(true).open(name);
-        let (file, partial) = tempfile::Builder::new()
-            .prefix(PREFIX)
-            .rand_bytes(RANDOM_LETTERS)
-            .suffix(SUFFIX)
+        let (file, partial) = partial_name()
             .make_in(folder, create)
             .map_err(|cause| Error::io(folder, &cause).about(format!("cannot write {}", path.display())))?
             .into_parts();
@@ -61,6 +58,64 @@ impl Staged {
     }
 }
 
+/// An output that is a folder. It is built inside a partial one, into which a replaced one moves too.
+pub(super) struct StagedFolder {
+    partial: TempDir,
+    _lock: Option<File>,
+    path: PathBuf,
+    replace: bool,
+}
+
+impl StagedFolder {
+    /// Of existing folders, only an empty one or one that `is_same_kind` is ever replaced.
+    pub fn create(path: &Path, replace: bool, is_same_kind: fn(&Path) -> bool) -> Result<Self> {
+        let path: PathBuf = path.components().collect();
+        if !replace && path.symlink_metadata().is_ok() {
+            return Err(exists(&path));
+        }
+        if path.read_dir().is_ok_and(|mut entries| entries.next().is_some()) && !is_same_kind(&path) {
+            let problem =
+                "this folder holds something else, which --force does not replace; choose another name";
+            return Err(Error::new(ErrorKind::Io, problem).about(path.display()));
+        }
+        let folder = folder_of(&path);
+        remove_abandoned(folder);
+        let failed = |cause| Error::io(folder, &cause).about(format!("cannot write {}", path.display()));
+        let partial = partial_name().tempdir_in(folder).map_err(failed)?;
+        let _lock = File::open(partial.path()).ok().filter(|folder| folder.lock().is_ok());
+        fs::create_dir(partial.path().join("new")).map_err(failed)?;
+        Ok(Self { partial, _lock, path, replace })
+    }
+
+    /// The folder to fill.
+    pub fn content(&self) -> PathBuf {
+        self.partial.path().join("new")
+    }
+
+    /// Where scratch files belong.
+    pub fn folder(&self) -> &Path {
+        self.partial.path()
+    }
+
+    pub fn commit(self) -> Result<()> {
+        let (old, failed) = (self.partial.path().join("old"), |cause| Error::io(&self.path, &cause));
+        match self.path.symlink_metadata() {
+            Ok(_) if self.replace => fs::rename(&self.path, &old).map_err(failed)?,
+            Ok(_) => return Err(exists(&self.path)),
+            Err(_) => {}
+        }
+        fs::rename(self.content(), &self.path)
+            .map_err(failed)
+            .inspect_err(|_| drop(fs::rename(old, &self.path)))
+    }
+}
+
+fn partial_name() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(PREFIX).rand_bytes(RANDOM_LETTERS).suffix(SUFFIX);
+    builder
+}
+
 fn exists(path: &Path) -> Error {
     Error::new(ErrorKind::Io, format!("{}: the file exists; use --force to replace it", path.display()))
 }
@@ -69,17 +124,20 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn remove_abandoned(folder: &Path) {
+pub(super) fn remove_abandoned(folder: &Path) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = entry.file_name();
         let letters = name.to_str().and_then(|name| name.strip_prefix(PREFIX)?.strip_suffix(SUFFIX));
         if letters.is_some_and(|letters| letters.len() == RANDOM_LETTERS) && is_abandoned(&entry.path()) {
-            fs::remove_file(entry.path()).ok();
+            fs::remove_file(entry.path()).or_else(|_| fs::remove_dir_all(entry.path())).ok();
         }
     }
 }
 
 fn is_abandoned(path: &Path) -> bool {
+    if path.join("new").is_dir() {
+        return File::open(path).is_ok_and(|folder| folder.try_lock().is_ok());
+    }
     let Ok(NamedFile { file, .. }) = NamedFile::open(path) else { return false };
     let Ok(metadata) = file.metadata() else { return false };
     // An empty, new file may be between its creation and its lock.

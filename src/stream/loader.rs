@@ -85,9 +85,10 @@ impl Loader {
     }
 
     pub fn set_budget(&mut self, budget: u64) {
-        self.budget = budget;
-        let wanted = std::mem::take(&mut self.wanted);
-        self.schedule(wanted);
+        if std::mem::replace(&mut self.budget, budget) != budget {
+            let wanted = std::mem::take(&mut self.wanted);
+            self.schedule(wanted);
+        }
     }
 
     /// Replaces what a volume's clients wait for. Loads that have not begun and are no longer

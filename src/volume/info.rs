@@ -30,6 +30,18 @@ pub struct VolumeInfo {
     pub intercept: f64,
     /// The place of the voxels in the world.
     pub geometry: Geometry,
+    /// One for each channel, or none if the source describes none.
+    pub channel_info: Vec<Channel>,
+}
+
+/// What a source says about one channel.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Channel {
+    /// Its name, such as `DAPI`.
+    pub name: Option<String>,
+    /// The red, green and blue in which it is usually shown.
+    pub color: Option<[u8; 3]>,
 }
 
 impl VolumeInfo {
@@ -45,6 +57,7 @@ impl VolumeInfo {
             slope: 1.0,
             intercept: 0.0,
             geometry: Geometry::default(),
+            channel_info: Vec::new(),
         }
     }
 
@@ -110,6 +123,8 @@ impl VolumeInfo {
             format!("the volume is too large: x, y and z × channels × time points can each reach {MAX_SIDE}")
         } else if self.color && !(self.voxel_type == VoxelType::U8 && matches!(self.channels, 3 | 4)) {
             "a colour volume has three or four uint8 channels".into()
+        } else if ![0, self.channels as usize].contains(&self.channel_info.len()) {
+            format!("{} channels are described, but there are {}", self.channel_info.len(), self.channels)
         } else if !(self.slope.is_normal() && self.intercept.is_finite()) {
             format!("slope {} and intercept {} give no usable values", self.slope, self.intercept)
         } else if !self.geometry.is_invertible() {

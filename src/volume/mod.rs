@@ -7,7 +7,7 @@ mod summary;
 mod voxel;
 
 pub use geometry::Geometry;
-pub use info::VolumeInfo;
+pub use info::{Channel, VolumeInfo};
 pub(crate) use pyramid::{BrickBox, BrickId, Level, LevelShape, MAX_LEVELS, Pyramid};
 pub(crate) use summary::Summary;
 pub use voxel::VoxelType;

@@ -64,9 +64,14 @@ pub(crate) struct Pyramid {
 impl Pyramid {
     /// The pyramid that Scoria chooses for a volume.
     pub fn new(info: &VolumeInfo) -> Self {
+        Self::through(info, &[])
+    }
+
+    /// A pyramid that has levels with these shifts, as far as each follows from the one before.
+    pub fn through(info: &VolumeInfo, wished: &[UVec3]) -> Self {
         let size = UVec3::from(info.size);
         let brick = brick_shape(size);
-        Self::from_shifts(size, brick, &level_shifts(size, brick, info.geometry.spacing()))
+        Self::from_shifts(size, brick, &level_shifts(size, brick, info.geometry.spacing(), wished))
     }
 
     /// A pyramid that was chosen earlier. The sides of `brick` are powers of two.
@@ -148,18 +153,25 @@ fn brick_shape(size: UVec3) -> UVec3 {
     brick
 }
 
-/// Halves the finer axes, which brings voxels near to cubes, until one brick holds the level.
-fn level_shifts(size: UVec3, brick: UVec3, spacing: [f64; 3]) -> Vec<UVec3> {
+/// Passes through the wished levels. Then it halves the finer axes, which brings voxels near to
+/// cubes, until one brick holds the level.
+fn level_shifts(size: UVec3, brick: UVec3, spacing: [f64; 3], wished: &[UVec3]) -> Vec<UVec3> {
     let mut shift = UVec3::ZERO;
     let mut shifts = vec![shift];
+    let halvings_left = |shift| halved(size, shift).max_element().next_power_of_two().ilog2() as usize;
+    for &wish in wished {
+        while wish.cmpge(shift).all() && wish != shift && shifts.len() + halvings_left(shift) < MAX_LEVELS {
+            shift = (shift + 1).min(wish);
+            shifts.push(shift);
+        }
+    }
     while halved(size, shift).cmpgt(brick).any() {
         let level = halved(size, shift);
         let pitch = [0, 1, 2].map(|axis| spacing[axis] * f64::from(1u32 << shift[axis]));
         let open = || (0..3).filter(|&axis| level[axis] > 1);
         let finest = open().map(|axis| pitch[axis]).fold(f64::INFINITY, f64::min);
         // Absurd spacings could ask for more levels than shaders have room for.
-        let halvings_left = level.max_element().next_power_of_two().ilog2() as usize;
-        let hurry = shifts.len() + halvings_left >= MAX_LEVELS;
+        let hurry = shifts.len() + halvings_left(shift) >= MAX_LEVELS;
         for axis in open().filter(|&axis| hurry || pitch[axis] < finest * std::f64::consts::SQRT_2) {
             shift[axis] += 1;
         }

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use crate::arrays::{info_of, values_of};
 use crate::tool::{note_skipped, succeed, test_data};
 
-const FOLDERS: [&str; 3] = ["nifti/", "nrrd/", "raw/"];
+const FOLDERS: [&str; 4] = ["nifti/", "nrrd/", "raw/", "zarr/"];
 
 fn check(folder: &Path, input: &str, expected: &Value) {
     let info: Value = serde_json::from_str(&succeed(folder, &["info", input, "--json"])).unwrap();
@@ -49,7 +49,8 @@ fn the_corpus_reads_exactly_and_survives_conversion() {
             succeed(folder.path(), &["convert", input, "out.scoria", "--force"]);
             succeed(folder.path(), &["verify", "out.scoria"]);
             succeed(folder.path(), &["convert", "out.scoria", "out.nrrd", "--force"]);
-            for input in [input, "out.scoria", "out.nrrd"] {
+            succeed(folder.path(), &["convert", input, "out.ome.zarr", "--force"]);
+            for input in [input, "out.scoria", "out.nrrd", "out.ome.zarr"] {
                 check(folder.path(), input, expected);
             }
         }

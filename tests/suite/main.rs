@@ -14,3 +14,5 @@ mod store;
 mod store_damage;
 mod store_file;
 mod tool;
+mod zarr;
+mod zarr_export;

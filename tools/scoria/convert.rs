@@ -11,7 +11,7 @@ use crate::outcome::{Failure, Outcome};
 pub struct Args {
     /// A volume file, or a generator such as mandelbulb:512
     input: PathBuf,
-    /// The file to write: .scoria, .nrrd or .raw
+    /// The file to write: .scoria, .ome.zarr, .nrrd or .raw
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// Keep only this channel, counted from 0 [default: all, or 0 for .raw]

@@ -94,6 +94,7 @@ impl DrawArgs {
 
 fn is_scene(input: &Path) -> bool {
     input.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
+        && !input.ends_with("zarr.json")
 }
 
 fn parse_size(text: &str) -> Result<[u32; 2], String> {

@@ -37,7 +37,7 @@ pub fn run(args: &Args) -> Outcome {
     if args.json { print(report) } else { print(table) }
 }
 
-fn report(Inspection { format, info, levels, brick, .. }: &Inspection) -> Value {
+fn report(Inspection { format, info, levels, brick, notes, .. }: &Inspection) -> Value {
     json!({
         "format": format,
         "size": info.size,
@@ -56,10 +56,12 @@ fn report(Inspection { format, info, levels, brick, .. }: &Inspection) -> Value 
         "levels": levels.len(),
         "level_sizes": levels,
         "brick": brick,
+        "channel_info": Value::from_iter(info.channel_info.iter().map(|channel| json!({"name": channel.name, "color": channel.color}))),
+        "notes": notes,
     })
 }
 
-fn table(Inspection { format, info, levels, brick, .. }: &Inspection) -> String {
+fn table(Inspection { format, info, levels, brick, notes, .. }: &Inspection) -> String {
     let geometry = &info.geometry;
     let counts = info.size.into_iter().chain([info.channels, info.timepoints]).map(u64::from);
     let bytes = counts.fold(info.voxel_type.bytes() as u64, u64::saturating_mul);
@@ -86,6 +88,11 @@ fn table(Inspection { format, info, levels, brick, .. }: &Inspection) -> String 
         rows.push(("values", format!("stored × {} + {}", info.slope as f32, info.intercept as f32)));
     }
     rows.push(("levels", format!("{}, in bricks of {}", levels.len(), join(*brick, " × "))));
+    for (index, channel) in info.channel_info.iter().enumerate() {
+        let color = channel.color.map(|[red, green, blue]| format!("#{red:02X}{green:02X}{blue:02X}"));
+        rows.push(("channel", format!("{index}: {}", join(channel.name.iter().chain(&color), ", "))));
+    }
+    rows.extend(notes.iter().map(|note| ("note", note.clone())));
     join(rows.iter().map(|(name, value)| format!("{name:12} {}", value.trim_end())), "\n")
 }
 

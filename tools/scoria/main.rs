@@ -6,6 +6,7 @@ mod devices;
 mod engine_args;
 mod info;
 mod input;
+mod log;
 mod outcome;
 mod progress;
 mod render;
@@ -24,7 +25,7 @@ enum Command {
     Render(render::Args),
     /// Time complete frames of a volume or a scene
     Bench(bench::Args),
-    /// Convert a volume to a .scoria store, to .nrrd or to .raw
+    /// Convert a volume to a .scoria store, to .ome.zarr, to .nrrd or to .raw
     Convert(convert::Args),
     /// Describe a volume from its header
     Info(info::Args),
@@ -36,6 +37,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let started = Instant::now();
+    log::to_stderr();
     outcome::exit_code(match Command::parse() {
         Command::Render(args) => render::run(&args, started),
         Command::Bench(args) => bench::run(&args, started),

@@ -11,7 +11,12 @@ use crate::source::sample::{Sample, with_sample};
 use crate::volume::VolumeInfo;
 
 /// Fills `coarse` from `fine`, halving the axes where `step` is 1. The bytes must be aligned.
-pub(super) fn downsample(info: &VolumeInfo, step: UVec3, fine: (Block, &[u8]), coarse: (Block, &mut [u8])) {
+pub(in crate::source) fn downsample(
+    info: &VolumeInfo,
+    step: UVec3,
+    fine: (Block, &[u8]),
+    coarse: (Block, &mut [u8]),
+) {
     match (info.labels, info.components()) {
         (true, 3) => reduce(step, fine, coarse, mode::<[u8; 3]>),
         (true, 4) => reduce(step, fine, coarse, mode::<[u8; 4]>),

@@ -1,8 +1,9 @@
-//! Turns any input into a store or a plain array, tile by tile, within a RAM budget.
+//! Turns any input into a store, an OME-Zarr or a plain array, tile by tile, within a RAM budget.
 
 mod build;
 mod downsample;
 mod export;
+mod ome_zarr;
 mod select;
 mod summarize;
 mod tiles;
@@ -10,12 +11,13 @@ mod tiles;
 use std::path::Path;
 
 pub(super) use build::build_store;
+pub(super) use downsample::downsample;
 use select::Selection;
 
-use super::OpenOptions;
 use super::formats::nrrd;
 use super::input::Input;
-use super::staged::Staged;
+use super::staged::{Staged, StagedFolder};
+use super::{OpenOptions, zarr};
 use crate::error::{Error, Result};
 use crate::volume::VolumeInfo;
 
@@ -36,22 +38,24 @@ pub struct ConvertOptions {
 #[derive(Clone, Copy, PartialEq)]
 enum Target {
     Store,
+    Zarr,
     Nrrd,
     Raw,
 }
 
-/// Converts a file or a generator to the format that `output` ends in: `.scoria`, `.nrrd` or `.raw`.
+/// Converts a file or a generator to the format that `output` ends in: `.scoria`, `.ome.zarr`,
+/// `.nrrd` or `.raw`.
 ///
 /// The output appears only when it is complete, and never replaces a file of the input.
 pub fn convert(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
     let (path, output) = (input.as_ref(), output.as_ref());
     let (_, input) = Input::open(path, &options.open)?;
     let files = match &input {
-        Input::Bricks(_) => vec![path],
+        Input::Bricks(_) => vec![zarr::root(path).unwrap_or(path)],
         Input::Plain(reader) => reader.files(),
     };
     if let Ok(existing) = output.canonicalize()
-        && files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == existing))
+        && files.iter().any(|file| file.canonicalize().is_ok_and(|file| file.starts_with(&existing)))
     {
         let problem = "the output would replace the input; choose another name";
         return Err(Error::invalid(problem).about(output.display()));
@@ -67,23 +71,45 @@ pub(super) fn write(input: &Input, name: &str, output: &Path, options: &ConvertO
         .map_err(|error| error.about(name))?;
     let info = VolumeInfo { labels: selection.info.labels || options.open.labels, ..selection.info.clone() };
 
+    let open = &beside_working_set(input, &options.open).map_err(|error| error.about(name))?;
+
+    if target == Target::Zarr {
+        let output = StagedFolder::create(output, options.force, zarr::has_documents)?;
+        ome_zarr::write(&selection.of(input.voxels(output.folder(), open)?), &info, &output, open)?;
+        return output.commit();
+    }
     let output = Staged::create(output, options.force)?;
-    let voxels = selection.of(input.voxels(output.folder(), &options.open)?);
+    let voxels = selection.of(input.voxels(output.folder(), open)?);
     match target {
-        Target::Store => build_store(&voxels, &info, &output, &options.open)?,
-        Target::Nrrd => export::array(&voxels, &nrrd::header_for(&info), &output.file, &options.open)?,
-        Target::Raw => export::array(&voxels, "", &output.file, &options.open)?,
+        Target::Store => build_store(&voxels, &info, &output, open)?,
+        Target::Nrrd => export::array(&voxels, &nrrd::header_for(&info), &output.file, open)?,
+        _ => export::array(&voxels, "", &output.file, open)?,
     }
     output.commit()
+}
+
+/// The options with what the input's working set leaves of a stated RAM budget.
+fn beside_working_set(input: &Input, options: &OpenOptions) -> Result<OpenOptions> {
+    let mut options = options.clone();
+    if let (Input::Bricks(source), Some(budget)) = (input, &mut options.ram_budget)
+        && let Some(set) = source.working_set()
+    {
+        let share = set.share_of(*budget, 1)?;
+        set.set_budget(share.min(set.budget()));
+        *budget -= share;
+    }
+    Ok(options)
 }
 
 impl Target {
     fn of(output: &Path) -> Result<Self> {
         match output.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("scoria") => Ok(Self::Store),
+            Some("zarr") => Ok(Self::Zarr),
             Some("nrrd") => Ok(Self::Nrrd),
             Some("raw") => Ok(Self::Raw),
-            _ => Err(Error::invalid("the output must end in .scoria, .nrrd or .raw").about(output.display())),
+            _ => Err(Error::invalid("the output must end in .scoria, .ome.zarr, .nrrd or .raw")
+                .about(output.display())),
         }
     }
 }

@@ -23,6 +23,10 @@ impl Selection {
             channels: channel.map_or(whole.channels, |_| 1),
             timepoints: time.map_or(whole.timepoints, |_| 1),
             color: whole.color && channel.is_none(),
+            channel_info: match channel {
+                Some(channel) => whole.channel_info.get(channel as usize).cloned().into_iter().collect(),
+                None => whole.channel_info.clone(),
+            },
             ..whole.clone()
         };
         Ok(Self { info, channel, time })

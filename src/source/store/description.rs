@@ -5,7 +5,7 @@ use glam::UVec3;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::volume::{Geometry, MAX_LEVELS, Pyramid, VolumeInfo};
+use crate::volume::{Channel, Geometry, MAX_LEVELS, Pyramid, VolumeInfo};
 
 const BRICK_SIDE_MAX: u32 = 256;
 const BRICK_VOXELS_MAX: u32 = 64 * 64 * 64;
@@ -27,11 +27,29 @@ struct Description {
     brick: [u32; 3],
     apron: [u32; 3],
     shifts: Vec<[u32; 3]>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    channel_info: Vec<ChannelKeys>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct ChannelKeys {
+    name: Option<String>,
+    color: Option<[u8; 3]>,
 }
 
 pub(super) fn write(info: &VolumeInfo, pyramid: &Pyramid) -> Vec<u8> {
-    let VolumeInfo { size, channels, timepoints, voxel_type, color, labels, slope, intercept, geometry } =
-        info.clone();
+    let VolumeInfo {
+        size,
+        channels,
+        timepoints,
+        voxel_type,
+        color,
+        labels,
+        slope,
+        intercept,
+        geometry,
+        channel_info,
+    } = info.clone();
     let Geometry { axes, origin, unit, anatomical } = geometry;
     let description = Description {
         size,
@@ -49,6 +67,10 @@ pub(super) fn write(info: &VolumeInfo, pyramid: &Pyramid) -> Vec<u8> {
         brick: pyramid.brick().into(),
         apron: pyramid.apron().into(),
         shifts: pyramid.levels().iter().map(|level| level.shift.into()).collect(),
+        channel_info: channel_info
+            .into_iter()
+            .map(|Channel { name, color }| ChannelKeys { name, color })
+            .collect(),
     };
     serde_json::to_vec(&description).expect("numbers and strings can always be written")
 }
@@ -59,8 +81,20 @@ pub(super) fn read(text: &[u8]) -> Result<(VolumeInfo, Pyramid)> {
     let Description { size, channels, timepoints, color, labels, slope, intercept, .. } = read;
     let Description { axes, origin, unit, anatomical, .. } = read;
     let (voxel_type, geometry) = (read.dtype.parse()?, Geometry { axes, origin, unit, anatomical });
-    let info =
-        VolumeInfo { size, channels, timepoints, voxel_type, color, labels, slope, intercept, geometry };
+    let channel_info =
+        read.channel_info.into_iter().map(|ChannelKeys { name, color }| Channel { name, color }).collect();
+    let info = VolumeInfo {
+        size,
+        channels,
+        timepoints,
+        voxel_type,
+        color,
+        labels,
+        slope,
+        intercept,
+        geometry,
+        channel_info,
+    };
     info.check()?;
     let shifts: Vec<_> = read.shifts.into_iter().map(UVec3::from).collect();
     let pyramid = checked_pyramid(size.into(), read.brick.into(), &shifts)
