@@ -167,8 +167,8 @@ impl VolumeInfo {
                 unit: given(String::from_utf8_lossy(&unit).into_owned()),
                 anatomical: self.anatomical != 0,
             },
-        })
             channel_info: Vec::new(),
+        })
     }
 }
 
