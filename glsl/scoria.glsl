@@ -31,8 +31,9 @@ const uint SCORIA_BATCH_BRICKS_ = 128u;
 const uint SCORIA_STATE_SHIFT_ = 30u;
 const uint SCORIA_SLOT_BITS_ = 10u;
 const uint SCORIA_CELLS_ = 16u;           // Along each side of a brick.
-const uint SCORIA_RANGE_WORDS_ = 2048u;  // For each slot: two bytes a cell,
-const uint SCORIA_CELL_WORDS_ = 2560u;   // and then half a byte.
+const uint SCORIA_RANGE_WORDS_ = 2048u;  // For each slot: the cells' ranges, in two bytes each,
+const uint SCORIA_BOUNDS_WORD_ = 2560u;  // their clearances, in half a byte, and the box around
+const uint SCORIA_CELL_WORDS_ = 2564u;   // those that are in focus.
 
 struct ScoriaLevel {
     uvec3 size;       // Voxels.
@@ -270,6 +271,13 @@ int scoria_cell_peak_(ScoriaSlot slot, ivec3 cell) {
 int scoria_clearance_(ScoriaSlot slot, ivec3 cell) {
     uint index = scoria_cell_index_(cell);
     return int(scoria_cells_[slot.cells_ + SCORIA_RANGE_WORDS_ + (index >> 3)] >> ((index & 7u) << 2) & 15u);
+}
+
+// The first and the last cell with a texel in focus, on each axis. If there is none, first > last.
+void scoria_bounds_(ScoriaSlot slot, out ivec3 first, out ivec3 last) {
+    uvec3 bytes = uvec3(scoria_cells_[slot.cells_ + SCORIA_BOUNDS_WORD_]) >> uvec3(0, 8, 16);
+    first = ivec3(bytes & 15u);
+    last = ivec3(bytes >> 4 & 15u);
 }
 
 // Turns a texel into the value that the source stores: no slope or intercept, colours in 0..255.

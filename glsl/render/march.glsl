@@ -100,10 +100,18 @@ void march(ScoriaBrick brick, Line line, float k, float end, inout vec4 light) {
         return;
     }
     ScoriaSlot slot = scoria_use(brick);
-    Crossing cells = cross_grid(line, float(SCORIA_CELLS_) / vec3(ivec3(1) << scoria_brick_shift()));
+    vec3 per_voxel = float(SCORIA_CELLS_) / vec3(ivec3(1) << scoria_brick_shift());
+    Crossing cells = cross_grid(line, per_voxel);
     if (MIP) {
         search_brick(slot, scoria_range(brick.entry_), cells, line, k, end, light);
-    } else {
+        return;
+    }
+    ivec3 first;
+    ivec3 last;
+    scoria_bounds_(slot, first, last);
+    // The volume reaches half a voxel past its outermost cells.
+    clip(cells, first, last, 0.51 * per_voxel, k, end);
+    if (k < end) {
         composite_brick(slot, cells, line, k, end, light);
     }
 }

@@ -21,7 +21,7 @@ struct Line {
 ivec2 my_pixel() {
     uvec2 bits = uvec2(gl_LocalInvocationIndex, gl_LocalInvocationIndex >> 1);
     uvec2 within = (bits & 1u) | (bits >> 1 & 2u) | (bits >> 2 & 4u);
-    return ivec2(gl_WorkGroupID.xy * TILE + within);
+    return ivec2((gl_WorkGroupID.xy * TILE + within) * pass.spacing + pass.spacing / 2u);
 }
 
 // The priority of a request: by rank, lowest first, and then from the picture's centre outwards.
@@ -111,4 +111,15 @@ float leave(Crossing crossing, float k, ivec3 box, float reach) {
     precise vec3 exits = fma(vec3(reach), abs(crossing.inverse), fma(vec3(box), crossing.inverse, crossing.exits));
     ivec3 bits = floatBitsToInt(exits);
     return ceil(intBitsToFloat(max(min(min(bits.x, bits.y), bits.z), floatBitsToInt(k + 1.0))));
+}
+
+// Narrows the samples from k to before `end` to those in a run of boxes. The run is widened by a
+// margin, in boxes.
+void clip(Crossing crossing, ivec3 first, ivec3 last, vec3 margin, inout float k, inout float end) {
+    vec3 middle = (0.5 * vec3(first + last) - crossing.start) * crossing.inverse;
+    vec3 reach = (0.5 * vec3(last - first) + 0.5 + margin) * abs(crossing.inverse);
+    vec3 enter = middle - reach;
+    vec3 exit = middle + reach;
+    k = max(k, ceil(max(max(enter.x, enter.y), enter.z)));
+    end = min(end, ceil(min(min(exit.x, exit.y), exit.z)));
 }

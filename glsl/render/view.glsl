@@ -55,6 +55,7 @@ struct View {
 
 struct Pass {
     uint resume;  // Whether rays go on from where the last pass left them.
+    uint spacing; // Pixels from one ray to the next.
     uint ladder;  // Whether a preview asks for the levels in between, too.
 };
 

@@ -1,5 +1,6 @@
 #version 450
-// Writes, for each cell of a brick, how far it is to the nearest cell with a texel in focus.
+// Writes, for each cell of a brick, how far it is to the nearest cell with a texel in focus,
+// and the box around all such cells.
 //
 // A workgroup takes one slot, and an invocation two rows of cells as the halves of one word. Growing
 // the set of cells in focus by one cell is then a few shifts and ors, and a cell's clearance is the
@@ -33,6 +34,7 @@ layout(push_constant) uniform Push {
 };
 
 shared uint rows[2][gl_WorkGroupSize.x];
+shared uint shadows[3]; // Bits for the cells in focus, seen along the other two axes.
 
 // The bits of the 32 cells whose ranges start at `first`.
 uint cells_in_focus(uint first, ScoriaEntry_ entry) {
@@ -57,6 +59,25 @@ uint spread(uint bits) {
     return (bits | bits << 3) & 0x11111111u;
 }
 
+void write_bounds(uint cells, uint in_focus) {
+    uint me = gl_LocalInvocationID.x;
+    if (me < 3u) {
+        shadows[me] = 0u;
+    }
+    barrier();
+    if (in_focus != 0u) {
+        atomicOr(shadows[0], (in_focus | in_focus >> 16) & 0xffffu);
+        atomicOr(shadows[1], (uint(in_focus << 16 != 0u) | uint(in_focus >> 16 != 0u) << 1) << (me % PAIRS * 2u));
+        atomicOr(shadows[2], 1u << (me / PAIRS));
+    }
+    barrier();
+    if (me == 0u) {
+        uvec3 bits = uvec3(shadows[0], shadows[1], shadows[2]);
+        uvec3 bytes = bits.x == 0u ? uvec3(15) : uvec3(findLSB(bits) | findMSB(bits) << 4);
+        scoria_cells_[cells + SCORIA_BOUNDS_WORD_] = bytes.x | bytes.y << 8 | bytes.z << 16;
+    }
+}
+
 void main() {
     uint line = measuring.batch != 0u ? scoria_victims_[gl_WorkGroupID.x] : scoria_layout_.blocks + measuring.first + gl_WorkGroupID.x;
     uint entry = is_free(line) ? NO_ENTRY : entry_above(line);
@@ -66,6 +87,7 @@ void main() {
     uint me = gl_LocalInvocationID.x;
     uint cells = (line - scoria_layout_.blocks) * SCORIA_CELL_WORDS_;
     uint near = cells_in_focus(cells + 16u * me, scoria_entries_[entry]);
+    write_bounds(cells, near);
     uvec4 clearance = uvec4(0);
     for (uint turn = 0u; turn < ROUNDS; turn++) {
         clearance += uvec4(spread(~near), spread(~near >> 8), spread(~near >> 16), spread(~near >> 24));

@@ -53,6 +53,9 @@ impl Painter {
     /// Runs passes and loads what they miss, until the picture is complete.
     pub fn render(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<FrameReport> {
         let (mut report, mut idle) = (self.report(hub)?, 0);
+        if self.picture.is_none() && hub.cache(self.id).uploaded == 0 {
+            self.scout(hub, host)?;
+        }
         while !report.complete {
             if self.picture.is_some() {
                 hub.admit_requested(self.id)?;
@@ -69,6 +72,25 @@ impl Painter {
             }
         }
         Ok(report)
+    }
+
+    /// Fills an empty pool by a few of the rays, which costs far less than passes in which all wait.
+    fn scout(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<()> {
+        const MOST_PASSES: usize = 32;
+        let evicted = hub.statistics().bricks_evicted;
+        for pass in 0..MOST_PASSES {
+            let (gpu, residency) = hub.resident(self.id);
+            let kind = PassKind { resume: pass > 0, preview: false, ladder: false, scout: true };
+            let cast = self.canvas.cast_rays(gpu, residency, &self.setup, kind, host)?;
+            hub.collect(self.id, cast)?;
+            hub.settle(self.id)?;
+            // Once the pool is full, more would only replace what it has brought.
+            if self.canvas.tally().waiting == 0 || hub.statistics().bricks_evicted > evicted {
+                break;
+            }
+            hub.admit_requested(self.id)?;
+        }
+        Ok(())
     }
 
     /// Waits for the latest pass, and says how far the picture is.
@@ -103,6 +125,7 @@ impl Painter {
         // Stand-ins must never crowd out the bricks that take rays further.
         let kind = PassKind {
             resume: self.picture.is_some(),
+            scout: false,
             preview: preview.is_some() && slots >= 4,
             ladder: self
                 .picture

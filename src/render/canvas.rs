@@ -16,6 +16,9 @@ use crate::residency::Residency;
 
 const HOST_DEPTH_BINDING: u32 = 5;
 
+/// Pixels between scouting rays: well below the size of a brick on screen.
+const SCOUT_SPACING: u32 = 6;
+
 /// What rays do in one pass.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PassKind {
@@ -25,6 +28,8 @@ pub(crate) struct PassKind {
     pub preview: bool,
     /// In a preview, also ask for the levels between the resident and the wanted one.
     pub ladder: bool,
+    /// Cast only a few rays, to find out what the others will need.
+    pub scout: bool,
 }
 
 pub(crate) struct Canvas {
@@ -122,7 +127,8 @@ impl Canvas {
             sets: &sets,
             constants: &constants,
         })?;
-        let pass = Pass { resume: kind.resume.into(), ladder: kind.ladder.into() };
+        let spacing = if kind.scout { SCOUT_SPACING } else { 1 };
+        let pass = Pass { resume: kind.resume.into(), spacing, ladder: kind.ladder.into() };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
         let after: Vec<_> = [residency.ready()].into_iter().chain(depth_drawn).collect();
 
@@ -132,7 +138,7 @@ impl Canvas {
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
             });
-            commands.dispatch(&caster, &[residency.set(), &self.set], bytes_of(&pass), self.tiles());
+            commands.dispatch(&caster, &[residency.set(), &self.set], bytes_of(&pass), self.tiles(spacing));
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])
             });
@@ -148,7 +154,7 @@ impl Canvas {
     /// Copies the picture to a host's image, and hands the images back. The canvas's earlier
     /// deliveries must have finished.
     pub fn deliver(&mut self, gpu: &mut Gpu, host: &HostImages) -> Result<Ticket> {
-        let tiles = self.tiles();
+        let tiles = self.tiles(1);
         let (layout, set) = match &mut self.delivery {
             Some(delivery) => delivery,
             empty => {
@@ -201,7 +207,7 @@ impl Canvas {
         Ok(pixels.bytes())
     }
 
-    fn tiles(&self) -> UVec3 {
-        uvec3(self.size[0].div_ceil(TILE), self.size[1].div_ceil(TILE), 1)
+    fn tiles(&self, spacing: u32) -> UVec3 {
+        uvec3(self.size[0].div_ceil(TILE * spacing), self.size[1].div_ceil(TILE * spacing), 1)
     }
 }

@@ -25,11 +25,6 @@ pub struct Args {
 pub fn run(args: &Args, started: Instant) -> Outcome {
     let (engine, scene) = args.draw.start()?;
     let mut view = engine.view(&scene)?;
-    poll_for_first_picture(&mut view)?;
-    let first_picture = json!({
-        "first_picture_ms": milliseconds(started),
-        "first_picture_bricks": engine.statistics().bricks_uploaded,
-    });
     view.render()?;
     view.pixels()?;
     let first_complete_ms = milliseconds(started);
@@ -48,7 +43,9 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
         "readback_bytes_per_frame": (after.readback_bytes - before.readback_bytes).div_ceil(args.orbit.into()),
     });
 
-    let parts = [report(&engine, &view.report()?, first_complete_ms), first_picture, timed];
+    let drawn = report(&engine, &view.report()?, first_complete_ms);
+    drop((view, engine, scene));
+    let parts = [drawn, timed, first_picture(&args.draw)?];
     let keys: serde_json::Map<_, _> = parts
         .iter()
         .filter_map(Value::as_object)
@@ -62,13 +59,18 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
     }
 }
 
-/// Draws as an interactive host does, until something of the volume shows.
-fn poll_for_first_picture(view: &mut View) -> scoria::Result<()> {
+/// Starts afresh, and draws as an interactive host does until something of the volume shows.
+fn first_picture(args: &DrawArgs) -> Outcome<Value> {
+    let begin = Instant::now();
+    let (engine, scene) = args.start()?;
+    let mut view = engine.view(&scene)?;
     loop {
         view.draw()?;
         let frame = view.report()?;
         if frame.complete || frame.levels.is_some() {
-            return view.pixels().map(drop);
+            view.pixels()?;
+            let bricks = engine.statistics().bricks_uploaded;
+            return Ok(json!({ "first_picture_ms": milliseconds(begin), "first_picture_bricks": bricks }));
         }
         std::thread::sleep(Duration::from_millis(1));
     }
