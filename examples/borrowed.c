@@ -11,7 +11,8 @@ static const uint32_t fragment_code[] =
     ;
 
 /* Column-major. The eye is 150 units from the volume's centre; depth runs from 10 to 1010. */
-static const double world_to_view[16] = {1, 0, 0, 0, 0, 0.6, -0.8, 0, 0, 0.8, 0.6, 0, -31.5, -44.1, -143.7, 1};
+static const double world_to_view[16] = {
+    1, 0, 0, 0, 0, 0.6, -0.8, 0, 0, 0.8, 0.6, 0, -31.5, -44.1, -143.7, 1};
 static const double projection[16] = {2.7, 0, 0, 0, 0, -3.6, 0, 0, 0, 0, -1.01, -1, 0, 0, -10.1, 0};
 
 int main(int argc, char **argv) {
@@ -19,7 +20,7 @@ int main(int argc, char **argv) {
     Host host;
     host_open(&host);
     Raster board = raster_open(&host, WIDTH, HEIGHT, host_shader(&host, vertex_code, sizeof vertex_code),
-                               host_shader(&host, fragment_code, sizeof fragment_code), VK_NULL_HANDLE);
+        host_shader(&host, fragment_code, sizeof fragment_code), VK_NULL_HANDLE);
     Image target = host_image(&host, VK_FORMAT_R8G8B8A8_UNORM, WIDTH, HEIGHT, VK_IMAGE_USAGE_STORAGE_BIT);
 
     scoria_host_device device = host_describe(&host);
@@ -62,7 +63,8 @@ int main(int argc, char **argv) {
     host_read(&host, target, front);
     host_read(&host, board.color, back);
     uint8_t *over = front.bytes, *under = back.bytes;
-    for (int i = 0; i < 4 * WIDTH * HEIGHT; i++) under[i] = (uint8_t)(over[i] + under[i] * (255 - over[i | 3]) / 255);
+    for (int i = 0; i < 4 * WIDTH * HEIGHT; i++)
+        under[i] = (uint8_t)(over[i] + under[i] * (255 - over[i | 3]) / 255);
     write_ppm(argv[1], under, WIDTH, HEIGHT);
 
     CHECK(scoria_volume_destroy(volume));

@@ -21,27 +21,39 @@ typedef struct {
 static Kernel make_kernel(Host *host, Buffer cube, VkDescriptorSetLayout volume_layout) {
     Kernel made;
     VkDescriptorType type = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
-    VkDescriptorSetLayoutCreateInfo set_layout = {.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO,
-        .bindingCount = 1, .pBindings = &(VkDescriptorSetLayoutBinding){0, type, 1, VK_SHADER_STAGE_COMPUTE_BIT, NULL}};
+    VkDescriptorSetLayoutCreateInfo set_layout = {
+        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO,
+        .bindingCount = 1,
+        .pBindings = &(VkDescriptorSetLayoutBinding){0, type, 1, VK_SHADER_STAGE_COMPUTE_BIT, NULL}};
     VK(vkCreateDescriptorSetLayout(host->device, &set_layout, NULL, &made.set_layout));
     VkDescriptorPoolCreateInfo pool = {.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO,
-        .maxSets = 1, .poolSizeCount = 1, .pPoolSizes = &(VkDescriptorPoolSize){type, 1}};
+        .maxSets = 1,
+        .poolSizeCount = 1,
+        .pPoolSizes = &(VkDescriptorPoolSize){type, 1}};
     VK(vkCreateDescriptorPool(host->device, &pool, NULL, &made.pool));
     VkDescriptorSetAllocateInfo set = {.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO,
-        .descriptorPool = made.pool, .descriptorSetCount = 1, .pSetLayouts = &made.set_layout};
+        .descriptorPool = made.pool,
+        .descriptorSetCount = 1,
+        .pSetLayouts = &made.set_layout};
     VK(vkAllocateDescriptorSets(host->device, &set, &made.set));
-    VkWriteDescriptorSet write = {.sType = VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET, .dstSet = made.set,
-        .descriptorCount = 1, .descriptorType = type,
+    VkWriteDescriptorSet write = {.sType = VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
+        .dstSet = made.set,
+        .descriptorCount = 1,
+        .descriptorType = type,
         .pBufferInfo = &(VkDescriptorBufferInfo){cube.buffer, 0, VK_WHOLE_SIZE}};
     vkUpdateDescriptorSets(host->device, 1, &write, 0, NULL);
 
     VkPipelineLayoutCreateInfo layout = {.sType = VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO,
-        .setLayoutCount = 2, .pSetLayouts = (VkDescriptorSetLayout[]){made.set_layout, volume_layout},
-        .pushConstantRangeCount = 1, .pPushConstantRanges = &(VkPushConstantRange){VK_SHADER_STAGE_COMPUTE_BIT, 0, 16}};
+        .setLayoutCount = 2,
+        .pSetLayouts = (VkDescriptorSetLayout[]){made.set_layout, volume_layout},
+        .pushConstantRangeCount = 1,
+        .pPushConstantRanges = &(VkPushConstantRange){VK_SHADER_STAGE_COMPUTE_BIT, 0, 16}};
     VK(vkCreatePipelineLayout(host->device, &layout, NULL, &made.layout));
     VkComputePipelineCreateInfo pipeline = {.sType = VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO,
-        .stage = {.sType = VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, .stage = VK_SHADER_STAGE_COMPUTE_BIT,
-                  .module = host_shader(host, code, sizeof code), .pName = "main"},
+        .stage = {.sType = VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO,
+            .stage = VK_SHADER_STAGE_COMPUTE_BIT,
+            .module = host_shader(host, code, sizeof code),
+            .pName = "main"},
         .layout = made.layout};
     VK(vkCreateComputePipelines(host->device, VK_NULL_HANDLE, 1, &pipeline, NULL, &made.pipeline));
     vkDestroyShaderModule(host->device, pipeline.stage.module, NULL);
@@ -57,7 +69,7 @@ static int gather(Host *host, const Kernel *kernel, scoria_reader reader, const 
         VkCommandBuffer commands = host_begin(host);
         vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, kernel->pipeline);
         vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, kernel->layout, 0, 2,
-                                (VkDescriptorSet[]){kernel->set, access.set}, 0, NULL);
+            (VkDescriptorSet[]){kernel->set, access.set}, 0, NULL);
         vkCmdPushConstants(commands, kernel->layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, 16, place);
         vkCmdDispatch(commands, SIDE / 4, SIDE / 4, SIDE / 4);
         uint64_t done = host_submit(host, commands, access.wait_semaphore, access.wait_value);
@@ -97,7 +109,8 @@ int main(void) {
             uint32_t z = (place[2] + i / SIDE / SIDE) * shape.stride[2];
             equal += ((float *)cube.bytes)[i] == (float)((x + 3 * y + 7 * z) % 251);
         }
-        printf("level %u: %d of %d voxels equal the formula, after %d passes\n", level, equal, VOXELS, passes);
+        printf(
+            "level %u: %d of %d voxels equal the formula, after %d passes\n", level, equal, VOXELS, passes);
         all_equal &= equal == VOXELS;
     }
 

@@ -8,9 +8,11 @@
 
 #define EXPECT(claim) ((claim) ? (void)0 : failed(__FILE__, __LINE__, #claim))
 /* The call gives this status, with a message that holds the phrase. */
-#define REFUSED(call, status, phrase) EXPECT((call) == SCORIA_ERROR_##status && strstr(scoria_last_error(), phrase))
+#define REFUSED(call, status, phrase) \
+    EXPECT((call) == SCORIA_ERROR_##status && strstr(scoria_last_error(), phrase))
 #define SIZED(type, ...) ((type){.struct_size = sizeof(type), __VA_ARGS__})
-#define CASE(name) if (argc == 2 && strcmp(argv[1], #name) == 0) return name(), 0
+#define CASE(name) \
+    if (argc == 2 && strcmp(argv[1], #name) == 0) return name(), 0
 
 enum { MiB = 1 << 20, SIDE = 48, PIXEL_BYTES = 4 * SIDE * SIDE };
 
@@ -21,7 +23,8 @@ static inline void failed(const char *file, int line, const char *claim) {
 
 static inline scoria_engine make_engine(const scoria_host_device *host, uint64_t gpu_budget) {
     scoria_engine engine;
-    CHECK(scoria_engine_create(&SIZED(scoria_engine_options, .host = host, .gpu_budget = gpu_budget), &engine));
+    CHECK(
+        scoria_engine_create(&SIZED(scoria_engine_options, .host = host, .gpu_budget = gpu_budget), &engine));
     return engine;
 }
 
@@ -36,7 +39,8 @@ static inline scoria_view make_view(scoria_engine engine, scoria_volume volume) 
     scoria_view view;
     scoria_transfer_point haze[] = {{0, 0, 0.2, 1, 0.001}, {255, 1, 0.8, 0, 0.01}};
     CHECK(scoria_view_create(engine, volume, SIDE, SIDE, &view));
-    CHECK(scoria_view_set_style(view, &SIZED(scoria_style, .unshaded = 1, .fix_level = 1, .step = 2, .opacity_unit = 1)));
+    CHECK(scoria_view_set_style(
+        view, &SIZED(scoria_style, .unshaded = 1, .fix_level = 1, .step = 2, .opacity_unit = 1)));
     CHECK(scoria_view_set_transfer(view, 0, haze, 2));
     return view;
 }

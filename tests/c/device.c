@@ -36,7 +36,8 @@ static void what_the_device_lacks_is_named(void) {
     scoria_view view;
     scoria_volume volume = open_volume("pattern:16");
     host.features.features.sparseResidencyImage3D = VK_FALSE;
-    CHECK(scoria_engine_create(&SIZED(scoria_engine_options, .host = &device, .pool = SCORIA_POOL_SPARSE), &engine));
+    CHECK(scoria_engine_create(
+        &SIZED(scoria_engine_options, .host = &device, .pool = SCORIA_POOL_SPARSE), &engine));
     REFUSED(scoria_view_create(engine, volume, 8, 8, &view), UNSUPPORTED, "sparseResidencyImage3D");
     CHECK(scoria_engine_destroy(engine));
     engine = make_engine(&device, 0);
@@ -80,7 +81,8 @@ static void a_smaller_budget_gives_memory_back(void) {
     const uint64_t budgets[] = {20 * MiB, 2 * MiB, 12 * MiB};
     for (int i = 0; i < 3; i++) {
         int unbinds = spy.unbinds;
-        CHECK(scoria_engine_set_budgets(engine, &SIZED(scoria_budgets, .gpu_budget = budgets[i], .ram_budget = i * MiB)));
+        CHECK(scoria_engine_set_budgets(
+            engine, &SIZED(scoria_budgets, .gpu_budget = budgets[i], .ram_budget = i * MiB)));
         EXPECT(!sparse || i == 2 || spy.unbinds > unbinds);
         /* The picture's own images are outside the budget. */
         const uint64_t most = budgets[i] + MiB / 4;
@@ -104,8 +106,10 @@ static void budgets_change_under_a_picture(void) {
         CHECK(scoria_view_draw(view, NULL));
         CHECK(scoria_view_draw(other, NULL));
         CHECK(scoria_engine_set_budgets(engine, &SIZED(scoria_budgets, .gpu_budget = budget)));
-        REFUSED(scoria_engine_set_budgets(engine, &SIZED(scoria_budgets, .gpu_budget = 9000)), MEMORY, "budget");
-        REFUSED(scoria_engine_set_budgets(engine, &SIZED(scoria_budgets, .ram_budget = 9000)), MEMORY, "RAM budget");
+        REFUSED(
+            scoria_engine_set_budgets(engine, &SIZED(scoria_budgets, .gpu_budget = 9000)), MEMORY, "budget");
+        REFUSED(scoria_engine_set_budgets(engine, &SIZED(scoria_budgets, .ram_budget = 9000)), MEMORY,
+            "RAM budget");
         EXPECT(statistics(engine).gpu_bytes <= budget);
     }
     Picture disturbed = render(view);

@@ -36,10 +36,13 @@ static void open_stage(Stage *stage) {
     scoria_volume volume;
     stage->engine = make_engine(&device, 0);
     stage->buffer = host_buffer(&stage->host, 16 * (WIDTH + 9) * (HEIGHT + 9));
-    CHECK(scoria_volume_create(&SIZED(scoria_volume_info, .size = {CUBE, CUBE, CUBE}), &SIZED(scoria_source, .read = read_fog), &volume));
+    CHECK(scoria_volume_create(&SIZED(scoria_volume_info, .size = {CUBE, CUBE, CUBE}),
+        &SIZED(scoria_source, .read = read_fog), &volume));
     CHECK(scoria_view_create(stage->engine, volume, WIDTH, HEIGHT, &stage->view));
-    CHECK(scoria_view_set_transfer(stage->view, 0, &(scoria_transfer_point){0, FOG[0], FOG[1], FOG[2], OPACITY}, 1));
-    CHECK(scoria_view_set_style(stage->view, &SIZED(scoria_style, .unshaded = 1, .fix_level = 1, .step = 0.2, .opacity_unit = 1, .background_clear = 1)));
+    CHECK(scoria_view_set_transfer(
+        stage->view, 0, &(scoria_transfer_point){0, FOG[0], FOG[1], FOG[2], OPACITY}, 1));
+    CHECK(scoria_view_set_style(stage->view, &SIZED(scoria_style, .unshaded = 1, .fix_level = 1, .step = 0.2,
+                                                 .opacity_unit = 1, .background_clear = 1)));
 }
 
 static void close_stage(Stage *stage) {
@@ -55,8 +58,10 @@ static double stored_depth(Lens lens, double z) {
 }
 
 static void set_lens(scoria_view view, Lens lens) {
-    double to_view[16] = {[15] = 1}, to_clip[16] = {0}, width = lens.right - lens.left, height = lens.bottom - lens.top;
-    double n = lens.near, f = lens.far, x = (lens.left + lens.right) / width, y = (lens.top + lens.bottom) / height;
+    double to_view[16] = {[15] = 1}, to_clip[16] = {0}, width = lens.right - lens.left,
+           height = lens.bottom - lens.top;
+    double n = lens.near, f = lens.far, x = (lens.left + lens.right) / width,
+           y = (lens.top + lens.bottom) / height;
     for (int row = 0; row < 3; row++)
         for (int column = 0; column < 3; column++) {
             to_view[4 * column + row] = AXES[row][column];
@@ -102,19 +107,26 @@ static Image upload_depth(Stage *stage, Lens lens) {
     VkFormat format = lens.format;
     int is_color = format == VK_FORMAT_R32_SFLOAT;
     int has_stencil = format == VK_FORMAT_D24_UNORM_S8_UINT || format == VK_FORMAT_D32_SFLOAT_S8_UINT;
-    Image depth = host_image(&stage->host, format, WIDTH, HEIGHT, VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT |
-                             (is_color ? 0 : VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT));
+    Image depth = host_image(&stage->host, format, WIDTH, HEIGHT,
+        VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT |
+            (is_color ? 0 : VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT));
     for (int i = 0; i < WIDTH * HEIGHT; i++) {
         double value = stored_depth(lens, surface(i % WIDTH, i / WIDTH));
-        if (format == VK_FORMAT_D16_UNORM) ((uint16_t *)stage->buffer.bytes)[i] = (uint16_t)lround(value * 0xffff);
-        else if (format == VK_FORMAT_D24_UNORM_S8_UINT) ((uint32_t *)stage->buffer.bytes)[i] = (uint32_t)lround(value * 0xffffff);
-        else ((float *)stage->buffer.bytes)[i] = (float)value;
+        if (format == VK_FORMAT_D16_UNORM)
+            ((uint16_t *)stage->buffer.bytes)[i] = (uint16_t)lround(value * 0xffff);
+        else if (format == VK_FORMAT_D24_UNORM_S8_UINT)
+            ((uint32_t *)stage->buffer.bytes)[i] = (uint32_t)lround(value * 0xffffff);
+        else
+            ((float *)stage->buffer.bytes)[i] = (float)value;
     }
     VkCommandBuffer commands = host_begin(&stage->host);
-    VkImageMemoryBarrier barrier = {.sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER, .image = depth.image,
-        .dstAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT, .newLayout = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
+    VkImageMemoryBarrier barrier = {.sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
+        .image = depth.image,
+        .dstAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT,
+        .newLayout = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
         .subresourceRange = {depth.aspect | (has_stencil ? VK_IMAGE_ASPECT_STENCIL_BIT : 0), 0, 1, 0, 1}};
-    vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT, VK_PIPELINE_STAGE_TRANSFER_BIT, 0, 0, NULL, 0, NULL, 1, &barrier);
+    vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT, VK_PIPELINE_STAGE_TRANSFER_BIT, 0, 0,
+        NULL, 0, NULL, 1, &barrier);
     VkBufferImageCopy all = {.imageSubresource = {depth.aspect, 0, 0, 1}, .imageExtent = depth.size};
     vkCmdCopyBufferToImage(commands, stage->buffer.buffer, depth.image, barrier.newLayout, 1, &all);
     host_submit(&stage->host, commands, stage->host.timeline, stage->host.time);
@@ -124,8 +136,8 @@ static Image upload_depth(Stage *stage, Lens lens) {
 static scoria_host_frame next_frame(Host *host, Image target, VkFormat format) {
     host->time++;
     return SIZED(scoria_host_frame, .target = target.image, .target_format = format,
-                 .target_layout_after = VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, .wait_semaphore = host->timeline,
-                 .wait_value = host->time - 1, .signal_semaphore = host->timeline, .signal_value = host->time);
+        .target_layout_after = VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL, .wait_semaphore = host->timeline,
+        .wait_value = host->time - 1, .signal_semaphore = host->timeline, .signal_value = host->time);
 }
 
 static double channel_of(const void *texels, VkFormat format, int texel, int channel) {
@@ -162,7 +174,8 @@ static void depth_ends_rays_where_it_should(void) {
     const Lens lenses[] = {
         PLAIN,
         {"reversed", -0.5, 0.5, 0.4, -0.4, 0.1, 500, .reversed = 1, .format = VK_FORMAT_D32_SFLOAT_S8_UINT},
-        {"reversed and infinite", -0.5, 0.5, 0.4, -0.4, 0.01, INFINITY, .reversed = 1, .format = VK_FORMAT_D32_SFLOAT},
+        {"reversed and infinite", -0.5, 0.5, 0.4, -0.4, 0.01, INFINITY, .reversed = 1,
+            .format = VK_FORMAT_D32_SFLOAT},
         {"infinite", -0.5, 0.5, 0.4, -0.4, 1, INFINITY, .format = VK_FORMAT_R32_SFLOAT},
         {"off-centre, y up", -0.2, 0.6, -0.5, 0.1, 10, 500, .format = VK_FORMAT_D24_UNORM_S8_UINT},
         {"both planes inside", -0.5, 0.5, 0.4, -0.4, 66, 88, .format = VK_FORMAT_D16_UNORM},
@@ -178,7 +191,8 @@ static void depth_ends_rays_where_it_should(void) {
         Lens lens = lenses[i];
         VkFormatProperties can;
         vkGetPhysicalDeviceFormatProperties(stage.host.physical, lens.format, &can);
-        if (!(can.optimalTilingFeatures & VK_FORMAT_FEATURE_SAMPLED_IMAGE_BIT)) lens.format = VK_FORMAT_D32_SFLOAT;
+        if (!(can.optimalTilingFeatures & VK_FORMAT_FEATURE_SAMPLED_IMAGE_BIT))
+            lens.format = VK_FORMAT_D32_SFLOAT;
         set_lens(stage.view, lens);
         Image depth = upload_depth(&stage, lens);
         scoria_host_frame frame = next_frame(&stage.host, target, format);
@@ -195,8 +209,8 @@ static void depth_ends_rays_where_it_should(void) {
 }
 
 static void every_target_format_gets_premultiplied_alpha(void) {
-    const VkFormat formats[] = {VK_FORMAT_R8G8B8A8_UNORM, VK_FORMAT_B8G8R8A8_UNORM, VK_FORMAT_R16G16B16A16_UNORM,
-                                VK_FORMAT_R16G16B16A16_SFLOAT, VK_FORMAT_R32G32B32A32_SFLOAT};
+    const VkFormat formats[] = {VK_FORMAT_R8G8B8A8_UNORM, VK_FORMAT_B8G8R8A8_UNORM,
+        VK_FORMAT_R16G16B16A16_UNORM, VK_FORMAT_R16G16B16A16_SFLOAT, VK_FORMAT_R32G32B32A32_SFLOAT};
     Stage stage;
     open_stage(&stage);
     set_lens(stage.view, PLAIN);
@@ -204,7 +218,8 @@ static void every_target_format_gets_premultiplied_alpha(void) {
         VkFormatProperties can;
         vkGetPhysicalDeviceFormatProperties(stage.host.physical, formats[i], &can);
         if (!(can.optimalTilingFeatures & VK_FORMAT_FEATURE_STORAGE_IMAGE_BIT)) continue;
-        Image target = host_image(&stage.host, formats[i], WIDTH + i, HEIGHT + 2 * i, VK_IMAGE_USAGE_STORAGE_BIT);
+        Image target =
+            host_image(&stage.host, formats[i], WIDTH + i, HEIGHT + 2 * i, VK_IMAGE_USAGE_STORAGE_BIT);
         scoria_host_frame frame = next_frame(&stage.host, target, formats[i]);
         CHECK(scoria_view_render(stage.view, &frame));
         compare(&stage, target, formats[i], PLAIN, 0);
@@ -242,7 +257,8 @@ static void polled_frames_follow_the_depth(void) {
 static void bad_frames_are_refused_and_signal_nothing(void) {
     Stage stage;
     open_stage(&stage);
-    Image target = host_image(&stage.host, VK_FORMAT_R8G8B8A8_UNORM, WIDTH, HEIGHT, VK_IMAGE_USAGE_STORAGE_BIT);
+    Image target =
+        host_image(&stage.host, VK_FORMAT_R8G8B8A8_UNORM, WIDTH, HEIGHT, VK_IMAGE_USAGE_STORAGE_BIT);
     Image depth = upload_depth(&stage, PLAIN);
     scoria_host_frame good = next_frame(&stage.host, target, VK_FORMAT_R8G8B8A8_UNORM), frame;
     good.depth = depth.image, good.depth_format = PLAIN.format;

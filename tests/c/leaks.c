@@ -21,11 +21,21 @@ static void *count(void *block, void *caller, long change) {
 }
 
 #define COUNTED(block, change) count(block, __builtin_return_address(0), change)
-void *malloc(size_t bytes) { return COUNTED(__libc_malloc(bytes), 1); }
-void *calloc(size_t items, size_t bytes) { return COUNTED(__libc_calloc(items, bytes), 1); }
-void *realloc(void *block, size_t bytes) { return COUNTED(__libc_realloc(COUNTED(block, -1), bytes), 1); }
-void free(void *block) { __libc_free(COUNTED(block, -1)); }
-int posix_memalign(void **block, size_t align, size_t bytes) { return !(*block = COUNTED(__libc_memalign(align, bytes), 1)); }
+void *malloc(size_t bytes) {
+    return COUNTED(__libc_malloc(bytes), 1);
+}
+void *calloc(size_t items, size_t bytes) {
+    return COUNTED(__libc_calloc(items, bytes), 1);
+}
+void *realloc(void *block, size_t bytes) {
+    return COUNTED(__libc_realloc(COUNTED(block, -1), bytes), 1);
+}
+void free(void *block) {
+    __libc_free(COUNTED(block, -1));
+}
+int posix_memalign(void **block, size_t align, size_t bytes) {
+    return !(*block = COUNTED(__libc_memalign(align, bytes), 1));
+}
 
 static int find_library(struct dl_phdr_info *library, size_t size, void *unused) {
     (void)size, (void)unused;
@@ -70,7 +80,8 @@ static void a_hundred_cycles_leak_nothing(void) {
     long warm = live_bytes, files = open_files();
     /* A few are on devices of Scoria's own, where the validation layer reports what is left. */
     for (int i = 0; i < 100; i++) cycle(i % 25 ? &device : NULL, i % 2);
-    printf("%ld bytes live after warm-up and %ld at the end; %ld blocks, %d objects\n", warm, live_bytes, all_blocks, spy.made);
+    printf("%ld bytes live after warm-up and %ld at the end; %ld blocks, %d objects\n", warm, live_bytes,
+        all_blocks, spy.made);
     fflush(stdout);
     EXPECT(all_blocks > 10000 && spy.made > 1000);
     /* This thread makes its channel state when it first has to wait, which may be after the warm-up. */

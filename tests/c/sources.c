@@ -17,7 +17,8 @@ typedef struct {
 static float value_at(const Field *field, const uint32_t at[3], uint32_t channel, uint32_t time) {
     int inside = 1;
     for (int axis = 0; axis < 3; axis++) inside &= at[axis] - field->first[axis] < field->size[axis];
-    return (float)((at[0] + 3 * at[1] + 7 * at[2] + 11 * channel + 13 * time) % 101 + (inside ? field->lift : 0));
+    return (
+        float)((at[0] + 3 * at[1] + 7 * at[2] + 11 * channel + 13 * time) % 101 + (inside ? field->lift : 0));
 }
 
 static void pause_briefly(void) {
@@ -53,7 +54,8 @@ static scoria_volume make_volume(Field *field, uint32_t side, uint32_t stacks) {
     scoria_volume volume;
     pthread_mutex_init(&field->lock, NULL);
     CHECK(scoria_volume_create(
-        &SIZED(scoria_volume_info, .size = {side, side, side}, .voxel_type = SCORIA_VOXEL_FLOAT32, .channels = stacks, .timepoints = stacks),
+        &SIZED(scoria_volume_info, .size = {side, side, side}, .voxel_type = SCORIA_VOXEL_FLOAT32,
+            .channels = stacks, .timepoints = stacks),
         &SIZED(scoria_source, .read = read_field, .release = release_field, .user = field), &volume));
     return volume;
 }
@@ -82,7 +84,10 @@ static Picture fresh_picture(const Field *field, uint32_t side, scoria_engine en
 
 static void invalidation_reloads_only_what_changed(void) {
     /* Inside one brick of 32; in the aprons of eight; and at the volume's end. */
-    const struct { uint32_t first, size; int bricks; } boxes[] = {{34, 28, 1}, {40, 23, 8}, {70, 26, 1}};
+    const struct {
+        uint32_t first, size;
+        int bricks;
+    } boxes[] = {{34, 28, 1}, {40, 23, 8}, {70, 26, 1}};
     scoria_engine engine = make_engine(NULL, 0);
     for (int i = 0; i < 3; i++) {
         Field field = {0};
@@ -95,7 +100,8 @@ static void invalidation_reloads_only_what_changed(void) {
         EXPECT(!report(view).complete && !report(other).complete);
         Picture after = render(view);
         EXPECT(distance(after, render(other)) == 0 && distance(before, after) > 10);
-        EXPECT(field.reads[0] == boxes[i].bricks && statistics(engine).bricks_uploaded == uploaded + boxes[i].bricks);
+        EXPECT(field.reads[0] == boxes[i].bricks &&
+               statistics(engine).bricks_uploaded == uploaded + boxes[i].bricks);
         EXPECT(distance(after, fresh_picture(&field, 96, engine)) <= 1);
         CHECK(scoria_view_destroy(view));
         CHECK(scoria_view_destroy(other));
@@ -119,7 +125,8 @@ static void invalidation_reaches_every_level_and_stack(void) {
                 float values[3];
                 CHECK(scoria_reader_read_voxels(reader, stack % 2, stack / 2, level, places, 3, values));
                 for (int i = 0; i < 9; i++) places[i] <<= level;
-                for (int i = 0; i < 3; i++) EXPECT(values[i] == value_at(&field, &places[3 * i], stack % 2, stack / 2));
+                for (int i = 0; i < 3; i++)
+                    EXPECT(values[i] == value_at(&field, &places[3 * i], stack % 2, stack / 2));
             }
     }
     EXPECT(field.reads[0] == 3 && field.reads[5] == 3 && field.reads[10] == 3);
@@ -153,7 +160,8 @@ static void sources_may_fail_and_are_released_once(void) {
     scoria_volume volume;
     scoria_source source = SIZED(scoria_source, .read = read_field, .release = release_field, .user = &field);
     REFUSED(scoria_volume_create(NULL, &source, &volume), INVALID, "empty");
-    REFUSED(scoria_volume_create(&SIZED(scoria_volume_info, .size = {1, 1, 1}), NULL, &volume), INVALID, "read is null");
+    REFUSED(scoria_volume_create(&SIZED(scoria_volume_info, .size = {1, 1, 1}), NULL, &volume), INVALID,
+        "read is null");
     scoria_engine engine = make_engine(NULL, 0);
     field.engine = engine;
     volume = make_volume(&field, 20, 1);
@@ -170,8 +178,9 @@ static void sources_may_fail_and_are_released_once(void) {
 
 static void a_description_comes_back_whole(void) {
     scoria_volume_info given = SIZED(scoria_volume_info, .size = {5, 6, 7}, .channels = 2, .timepoints = 3,
-        .voxel_type = SCORIA_VOXEL_INT32, .labels = 1, .anatomical = 1, .levels = 1, .slope = 2, .intercept = -9,
-        .spacing = {2, 3, 4}, .axes = {{0, 2, 0}, {-3, 0, 0}, {0, 0, 4}}, .origin = {7, 8, 9}, .unit = "mm");
+        .voxel_type = SCORIA_VOXEL_INT32, .labels = 1, .anatomical = 1, .levels = 1, .slope = 2,
+        .intercept = -9, .spacing = {2, 3, 4}, .axes = {{0, 2, 0}, {-3, 0, 0}, {0, 0, 4}},
+        .origin = {7, 8, 9}, .unit = "mm");
     scoria_volume_info got = SIZED(scoria_volume_info);
     scoria_volume volume;
     CHECK(scoria_volume_create(&given, &SIZED(scoria_source, .read = read_field), &volume));

@@ -8,7 +8,10 @@
 enum { MOST_OBJECTS = 1024 };
 
 static struct {
-    struct { const void *handle; VkDeviceSize bytes; } live[MOST_OBJECTS];
+    struct {
+        const void *handle;
+        VkDeviceSize bytes;
+    } live[MOST_OBJECTS];
     int objects, made, submits, binds, unbinds;
     VkDeviceSize bytes;
     VkQueueFlags hidden_abilities;
@@ -32,8 +35,10 @@ static void note_destroyed(const void *handle) {
     spy.live[found] = spy.live[--spy.objects];
 }
 
-#define KINDS(X) X(Buffer) X(CommandPool) X(DescriptorPool) X(DescriptorSetLayout) X(Image) X(ImageView) \
-    X(PipelineCache) X(PipelineLayout) X(QueryPool) X(Sampler) X(Semaphore) X(ShaderModule)
+#define KINDS(X) \
+    X(Buffer) \
+    X(CommandPool) X(DescriptorPool) X(DescriptorSetLayout) X(Image) X(ImageView) X(PipelineCache) \
+        X(PipelineLayout) X(QueryPool) X(Sampler) X(Semaphore) X(ShaderModule)
 #define DESTROYER(name, Type) \
     static void spy_##name(VkDevice device, Type object, const VkAllocationCallbacks *with) { \
         if (object) note_destroyed(object); \
@@ -42,7 +47,7 @@ static void note_destroyed(const void *handle) {
 #define WATCHERS(Kind) \
     DESTROYER(vkDestroy##Kind, Vk##Kind) \
     static VkResult spy_vkCreate##Kind(VkDevice device, const Vk##Kind##CreateInfo *info, \
-                                       const VkAllocationCallbacks *with, Vk##Kind *made) { \
+        const VkAllocationCallbacks *with, Vk##Kind *made) { \
         VK(vkCreate##Kind(device, info, with, made)); \
         return note_made(*made, 0), VK_SUCCESS; \
     }
@@ -51,14 +56,14 @@ DESTROYER(vkDestroyPipeline, VkPipeline)
 DESTROYER(vkFreeMemory, VkDeviceMemory)
 
 static VkResult spy_vkCreateComputePipelines(VkDevice device, VkPipelineCache cache, uint32_t count,
-        const VkComputePipelineCreateInfo *infos, const VkAllocationCallbacks *with, VkPipeline *made) {
+    const VkComputePipelineCreateInfo *infos, const VkAllocationCallbacks *with, VkPipeline *made) {
     VK(vkCreateComputePipelines(device, cache, count, infos, with, made));
     while (count--) note_made(made[count], 0);
     return VK_SUCCESS;
 }
 
 static VkResult spy_vkAllocateMemory(VkDevice device, const VkMemoryAllocateInfo *info,
-                                     const VkAllocationCallbacks *with, VkDeviceMemory *made) {
+    const VkAllocationCallbacks *with, VkDeviceMemory *made) {
     VK(vkAllocateMemory(device, info, with, made));
     return note_made(*made, info->allocationSize), VK_SUCCESS;
 }
@@ -69,7 +74,8 @@ static VkResult spy_vkQueueSubmit(VkQueue queue, uint32_t count, const VkSubmitI
     return vkQueueSubmit(queue, count, submits, fence);
 }
 
-static VkResult spy_vkQueueBindSparse(VkQueue queue, uint32_t count, const VkBindSparseInfo *binds, VkFence fence) {
+static VkResult spy_vkQueueBindSparse(
+    VkQueue queue, uint32_t count, const VkBindSparseInfo *binds, VkFence fence) {
     EXPECT(spy.locked && count == 1 && binds->imageBindCount == 1);
     *(binds->pImageBinds->pBinds->memory ? &spy.binds : &spy.unbinds) += 1;
     return vkQueueBindSparse(queue, count, binds, fence);
@@ -87,8 +93,8 @@ static void spy_vkGetDeviceQueue(VkDevice device, uint32_t family, uint32_t inde
 }
 
 /* Adds a family that is like the first, but for the hidden abilities. */
-static void spy_vkGetPhysicalDeviceQueueFamilyProperties(VkPhysicalDevice device, uint32_t *count,
-                                                         VkQueueFamilyProperties *families) {
+static void spy_vkGetPhysicalDeviceQueueFamilyProperties(
+    VkPhysicalDevice device, uint32_t *count, VkQueueFamilyProperties *families) {
     vkGetPhysicalDeviceQueueFamilyProperties(device, count, families);
     if (!spy.hidden_abilities) return;
     if (families) families[*count] = families[0], families[*count].queueFlags &= ~spy.hidden_abilities;
@@ -96,19 +102,22 @@ static void spy_vkGetPhysicalDeviceQueueFamilyProperties(VkPhysicalDevice device
 }
 
 static void forbidden(void) {
-    EXPECT(!"Scoria idles nothing, and makes, destroys and submits only through functions that are watched here");
+    EXPECT(!"Scoria idles nothing, and makes, destroys and submits only through functions that are watched "
+            "here");
 }
 
 static PFN_vkVoidFunction spy_vkGetDeviceProcAddr(VkDevice device, const char *name);
 
 static PFN_vkVoidFunction replace(const char *name, PFN_vkVoidFunction real) {
-#define REPLACE(function) if (strcmp(name, #function) == 0) return (PFN_vkVoidFunction)spy_##function;
+#define REPLACE(function) \
+    if (strcmp(name, #function) == 0) return (PFN_vkVoidFunction)spy_##function;
 #define REPLACE_KIND(Kind) REPLACE(vkCreate##Kind) REPLACE(vkDestroy##Kind)
     KINDS(REPLACE_KIND)
-    REPLACE(vkCreateComputePipelines) REPLACE(vkDestroyPipeline) REPLACE(vkAllocateMemory) REPLACE(vkFreeMemory)
-    REPLACE(vkQueueSubmit) REPLACE(vkQueueBindSparse) REPLACE(vkWaitSemaphores)
-    REPLACE(vkGetDeviceQueue) REPLACE(vkGetDeviceProcAddr) REPLACE(vkGetPhysicalDeviceQueueFamilyProperties)
-    const char *starts[] = {"vkCreate", "vkDestroy", "vkQueue", "vkDeviceWaitIdle"};
+    REPLACE(vkCreateComputePipelines)
+    REPLACE(vkDestroyPipeline) REPLACE(vkAllocateMemory) REPLACE(vkFreeMemory) REPLACE(vkQueueSubmit)
+        REPLACE(vkQueueBindSparse) REPLACE(vkWaitSemaphores) REPLACE(vkGetDeviceQueue)
+            REPLACE(vkGetDeviceProcAddr) REPLACE(vkGetPhysicalDeviceQueueFamilyProperties)
+                const char *starts[] = {"vkCreate", "vkDestroy", "vkQueue", "vkDeviceWaitIdle"};
     for (int i = 0; i < 4; i++)
         if (strncmp(name, starts[i], strlen(starts[i])) == 0) return forbidden;
     return real;

@@ -38,7 +38,8 @@ static void bad_arguments_are_named(void) {
     float value;
     EXPECT(scoria_version() == SCORIA_VERSION && *scoria_last_error() == 0);
     REFUSED(scoria_engine_create(NULL, NULL), INVALID, "is null");
-    REFUSED(scoria_engine_create(&SIZED(scoria_engine_options, .device = 100), &engine), INVALID, "no device 99");
+    REFUSED(
+        scoria_engine_create(&SIZED(scoria_engine_options, .device = 100), &engine), INVALID, "no device 99");
     REFUSED(scoria_engine_create(&SIZED(scoria_engine_options, .pool = 9), &engine), UNSUPPORTED, "pool 9");
     REFUSED(scoria_volume_open(NULL, NULL, &volume), INVALID, "input is null");
     REFUSED(scoria_volume_open("absent.nrrd", NULL, &volume), IO, "absent.nrrd");
@@ -62,11 +63,13 @@ static void bad_arguments_are_named(void) {
     REFUSED(scoria_view_set_transfer(view, 0, &(scoria_transfer_point){0, 2, 0, 0, 0}, 1), INVALID, "0..1");
     REFUSED(scoria_view_set_matrices(view, (double[16]){[15] = 1}, (double[16]){0}), INVALID, "invertible");
     REFUSED(scoria_view_draw(view, &SIZED(scoria_host_frame)), INVALID, "host's own device");
-    REFUSED(scoria_engine_invalidate(engine, volume, (uint32_t[]){16, 0, 0}, NULL), INVALID, "leaves the volume");
+    REFUSED(
+        scoria_engine_invalidate(engine, volume, (uint32_t[]){16, 0, 0}, NULL), INVALID, "leaves the volume");
     REFUSED(scoria_engine_set_budgets(engine, &SIZED(scoria_budgets, .gpu_budget = 100)), MEMORY, "budget");
     REFUSED(scoria_volume_get_level(volume, 9, &SIZED(scoria_level_info)), INVALID, "no level 9");
     CHECK(scoria_reader_create(engine, volume, &reader));
-    REFUSED(scoria_reader_read_voxels(reader, 0, 0, 0, (uint32_t[]){0, 16, 0}, 1, &value), INVALID, "outside");
+    REFUSED(
+        scoria_reader_read_voxels(reader, 0, 0, 0, (uint32_t[]){0, 16, 0}, 1, &value), INVALID, "outside");
     REFUSED(scoria_reader_begin(reader, 1, &SIZED(scoria_access)), INVALID, "host's own device");
     REFUSED(scoria_reader_end(reader, NULL, 0), INVALID, "not begun");
     EXPECT(distance(picture, render(view)) == 0);
@@ -82,7 +85,10 @@ static void older_and_newer_structs_work(void) {
     CHECK(scoria_view_get_camera(view, &older));
     EXPECT(older.eye[2] == 90 && older.fov_y_deg == -5 && older.struct_size < sizeof older);
 
-    struct { scoria_camera camera; uint64_t later; } newer = {{.struct_size = sizeof newer}, 7};
+    struct {
+        scoria_camera camera;
+        uint64_t later;
+    } newer = {{.struct_size = sizeof newer}, 7};
     REFUSED(scoria_view_set_camera(view, &newer.camera), UNSUPPORTED, "byte 88 of scoria_camera");
     CHECK(scoria_view_get_camera(view, &newer.camera));
     EXPECT(newer.later == 0 && newer.camera.fov_y_deg == 30 && newer.camera.target[2] == 3);
@@ -90,8 +96,10 @@ static void older_and_newer_structs_work(void) {
 
     size_t sizes[] = {0, 13, (size_t)-8};
     for (int i = 0; i < 3; i++) {
-        REFUSED(scoria_view_set_camera(view, &(scoria_camera){.struct_size = sizes[i]}), INVALID, "sizeof(scoria_camera)");
-        REFUSED(scoria_view_get_report(view, &(scoria_report){.struct_size = sizes[i]}), INVALID, "sizeof(scoria_report)");
+        REFUSED(scoria_view_set_camera(view, &(scoria_camera){.struct_size = sizes[i]}), INVALID,
+            "sizeof(scoria_camera)");
+        REFUSED(scoria_view_get_report(view, &(scoria_report){.struct_size = sizes[i]}), INVALID,
+            "sizeof(scoria_report)");
     }
     REFUSED(scoria_view_get_report(view, NULL), INVALID, "null");
     CHECK(scoria_engine_destroy(engine));
@@ -99,9 +107,13 @@ static void older_and_newer_structs_work(void) {
 
 static void setters_and_scene_files_agree(void) {
     FILE *file = fopen("scene.json", "w");
-    fputs("{\"size\": [48, 48], \"mode\": \"mip\", \"background\": [0.25, 0.5, 1, 0.75], \"lod\": 1, \"step\": 1.5,"
-          "\"camera\": {\"eye\": [150, 90, 80], \"target\": [30, 20, 10], \"up\": [0, 1, 0], \"fov_y_deg\": 40},"
-          "\"layers\": [{\"source\": \"pattern:64x40x20\", \"transfer\": [[9, 0, 0.1, 0.2, 0.3], [250, 1, 0.9, 0.8, 0.7]]}]}", file);
+    fputs("{\"size\": [48, 48], \"mode\": \"mip\", \"background\": [0.25, 0.5, 1, 0.75], \"lod\": 1, "
+          "\"step\": 1.5,"
+          "\"camera\": {\"eye\": [150, 90, 80], \"target\": [30, 20, 10], \"up\": [0, 1, 0], \"fov_y_deg\": "
+          "40},"
+          "\"layers\": [{\"source\": \"pattern:64x40x20\", \"transfer\": [[9, 0, 0.1, 0.2, 0.3], [250, 1, "
+          "0.9, 0.8, 0.7]]}]}",
+        file);
     fclose(file);
     scoria_engine engine = make_engine(NULL, 0);
     scoria_view loaded, built;
@@ -115,8 +127,9 @@ static void setters_and_scene_files_agree(void) {
 
     scoria_transfer_point points[2] = {{9, 0, 0.1, 0.2, 0.3}, {250, 1, 0.9, 0.8, 0.7}}, got[2] = {0};
     scoria_style style = SIZED(scoria_style, .mode = SCORIA_MODE_MIP, .fix_level = 1, .level = 1, .step = 1.5,
-                               .opacity_unit = 1, .background = {0.25, 0.5, 1}, .background_clear = 0.25);
-    scoria_camera camera = SIZED(scoria_camera, .eye = {150, 90, 80}, .target = {30, 20, 10}, .up = {0, 1, 0}, .fov_y_deg = 40);
+        .opacity_unit = 1, .background = {0.25, 0.5, 1}, .background_clear = 0.25);
+    scoria_camera camera =
+        SIZED(scoria_camera, .eye = {150, 90, 80}, .target = {30, 20, 10}, .up = {0, 1, 0}, .fov_y_deg = 40);
     CHECK(scoria_view_resize(built, SIDE, SIDE));
     CHECK(scoria_view_set_layer(built, 0, &SIZED(scoria_layer, .volume = shared)));
     CHECK(scoria_view_set_style(built, &style));
@@ -165,7 +178,8 @@ static void raw_files_open_with_progress(void) {
     CHECK(scoria_volume_open("voxels.bin", &options, &volume));
     scoria_volume_info info = SIZED(scoria_volume_info);
     CHECK(scoria_volume_get_info(volume, &info));
-    EXPECT(info.size[1] == 4 && info.voxel_type == SCORIA_VOXEL_INT16 && info.spacing[2] == 4 && info.axes[1][1] == 2);
+    EXPECT(info.size[1] == 4 && info.voxel_type == SCORIA_VOXEL_INT16 && info.spacing[2] == 4 &&
+           info.axes[1][1] == 2);
 
     scoria_engine engine = make_engine(NULL, 0);
     scoria_reader reader;
@@ -206,7 +220,8 @@ static void the_log_names_device_and_pool(void) {
     scoria_engine_info info = SIZED(scoria_engine_info);
     CHECK(scoria_engine_get_info(engine, &info));
     EXPECT(*info.device_name && strstr(lines, info.device_name) && !strstr(lines, "\n4 "));
-    EXPECT(strstr(lines, report(view).pool == SCORIA_POOL_SPARSE ? "3 pattern:16: a sparse pool" : "3 pattern:16: a dense pool"));
+    EXPECT(strstr(lines, report(view).pool == SCORIA_POOL_SPARSE ? "3 pattern:16: a sparse pool"
+                                                                 : "3 pattern:16: a dense pool"));
     CHECK(scoria_set_log(SCORIA_LOG_DEBUG, keep_line, lines));
     CHECK(scoria_engine_destroy(make_engine(NULL, 0)));
     EXPECT(strstr(lines, "\n4 Render work goes to queue"));
@@ -244,7 +259,8 @@ static void destroying_beside_other_threads_is_safe(void) {
         contested = make_engine(NULL, 0);
         rounds = 0;
         for (int i = 0; i < 3; i++) pthread_create(&threads[i], NULL, use_until_destroyed, NULL);
-        while (__atomic_load_n(&rounds, __ATOMIC_SEQ_CST) < 2 * trial) nanosleep(&(struct timespec){0, 1000000}, NULL);
+        while (__atomic_load_n(&rounds, __ATOMIC_SEQ_CST) < 2 * trial)
+            nanosleep(&(struct timespec){0, 1000000}, NULL);
         CHECK(scoria_engine_destroy(contested));
         for (int i = 0; i < 3; i++) pthread_join(threads[i], NULL);
     }

@@ -78,12 +78,12 @@ need_toolchain() {
     need_shaderc
 }
 
-# Builds the release tool, with any further targets, and prints its path. Says nothing when there is nothing to build.
+# Builds the release library and tool, and prints the tool's path. Says nothing if there is nothing to build.
 build_scoria() {
     local messages
     messages=$(
         cd "$ROOT" || exit
-        { cargo build --release --bin scoria "$@" --color never --message-format json-render-diagnostics \
+        { cargo build --release --lib --bin scoria --color never --message-format json-render-diagnostics \
             </dev/null 2>&1 >&3 | sed '/^ *Finished /d' >&2; } 3>&1
     ) || die "the build failed; cargo's messages are above"
     sed -n 's/.*"executable":"\([^"]*\)".*/\1/p' <<<"$messages"
