@@ -99,11 +99,10 @@ impl Residency {
         };
         let mut footprint = plan(budget)?;
         let mut held_back = 0;
-        while kind == PoolKind::Dense {
-            let needed = footprint.bytes() + BrickPool::padding(&gpu.device, &feed.slot, &footprint.pool)?;
-            if needed <= budget {
-                break;
-            }
+        while kind == PoolKind::Dense
+            && let needed = footprint.bytes() + BrickPool::padding(&gpu.device, &feed.slot, &footprint.pool)?
+            && needed > budget
+        {
             held_back += (needed - budget).max(budget / 64);
             footprint = plan(budget.saturating_sub(held_back))?;
         }
