@@ -5,9 +5,9 @@ mod mirror;
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
-use std::{env, fs};
+use std::{env, fs, thread};
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
+type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
 fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=glsl");
@@ -17,21 +17,21 @@ fn main() -> Result<()> {
         println!("cargo::rustc-link-arg-cdylib=-Wl,-soname,libscoria.so.{major},-z,nodelete");
     }
     let out = PathBuf::from(env::var("OUT_DIR")?);
-    let compiler = shaderc::Compiler::new()?;
     let mut paths = files_under(Path::new("glsl"))?;
     // What is included comes before what includes it.
     paths.sort_by_key(|path| (path.components().count(), is_kernel(path), path.clone()));
     let mut mirror = mirror::Mirror::new();
-    for path in paths {
-        let source = fs::read_to_string(&path)?;
-        mirror.read(&source).map_err(|problem| format!("{}: {problem}", path.display()))?;
-        if is_kernel(&path) {
-            let target = out.join(path.strip_prefix("glsl")?).with_extension("spv");
-            fs::create_dir_all(target.parent().ok_or("no parent folder")?)?;
-            fs::write(target, compile(&compiler, &path, &source)?)?;
-        }
+    for path in &paths {
+        mirror
+            .read(&fs::read_to_string(path)?)
+            .map_err(|problem| format!("{}: {problem}", path.display()))?;
     }
-    Ok(fs::write(out.join("glsl.rs"), mirror.rust)?)
+    fs::write(out.join("glsl.rs"), mirror.rust)?;
+    thread::scope(|scope| {
+        let kernels = paths.iter().filter(|path| is_kernel(path));
+        let jobs: Vec<_> = kernels.map(|path| scope.spawn(|| compile(path, &out))).collect();
+        jobs.into_iter().try_for_each(|job| job.join().map_err(|_| "the shader compiler panicked")?)
+    })
 }
 
 fn is_kernel(path: &Path) -> bool {
@@ -51,7 +51,9 @@ fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-fn compile(compiler: &shaderc::Compiler, path: &Path, source: &str) -> Result<Vec<u8>> {
+/// The largest kernels take many seconds, so one whose whole text is unchanged is left as it is.
+fn compile(path: &Path, out: &Path) -> Result<()> {
+    let (compiler, source) = (shaderc::Compiler::new()?, fs::read_to_string(path)?);
     let mut options = shaderc::CompileOptions::new()?;
     options.set_target_env(shaderc::TargetEnv::Vulkan, shaderc::EnvVersion::Vulkan1_2 as u32);
     options.set_optimization_level(shaderc::OptimizationLevel::Performance);
@@ -62,8 +64,15 @@ fn compile(compiler: &shaderc::Compiler, path: &Path, source: &str) -> Result<Ve
         Ok(shaderc::ResolvedInclude { resolved_name: path.display().to_string(), content })
     });
     let name = path.display().to_string();
+    let target = out.join(path.strip_prefix("glsl")?);
+    let whole = compiler.preprocess(&source, &name, "main", Some(&options))?.as_text();
+    if fs::read_to_string(&target).is_ok_and(|compiled| compiled == whole) {
+        return Ok(());
+    }
     let compiled = compiler
-        .compile_into_spirv(source, shaderc::ShaderKind::Compute, &name, "main", Some(&options))
+        .compile_into_spirv(&source, shaderc::ShaderKind::Compute, &name, "main", Some(&options))
         .inspect_err(|problem| eprintln!("{problem}"))?;
-    Ok(compiled.as_binary_u8().to_vec())
+    fs::create_dir_all(target.parent().ok_or("no parent folder")?)?;
+    fs::write(target.with_extension("spv"), compiled.as_binary_u8())?;
+    Ok(fs::write(target, whole)?)
 }

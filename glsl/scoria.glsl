@@ -105,28 +105,48 @@ struct ScoriaFeedback_ {
 };
 // end of shared
 
-layout(set = SCORIA_SET, binding = 0, std140) uniform ScoriaLayoutBlock_ {
-    ScoriaLayout_ scoria_layout_;
-};
-layout(set = SCORIA_SET, binding = 1, std430) buffer ScoriaTableBlock_ {
-    ScoriaEntry_ scoria_entries_[];
-};
 #ifndef SCORIA_CACHE_ACCESS_
 #define SCORIA_CACHE_ACCESS_
 #endif
-layout(set = SCORIA_SET, binding = 2, std430) SCORIA_CACHE_ACCESS_ buffer ScoriaCacheBlock_ {
-    ScoriaFeedback_ scoria_feedback_;
-    uvec2 scoria_buckets_[SCORIA_PRIORITIES]; // For each priority, requests counted and listed.
-    uint scoria_victims_[SCORIA_BATCH_BRICKS_]; // The lines that the bricks in staging will take.
-    ScoriaLine_ scoria_lines_[];
-};
 #ifndef SCORIA_CELL_ACCESS_
 #define SCORIA_CELL_ACCESS_ readonly
 #endif
+
+// Scoria's own shaders may bind several volumes, and then say which one they read.
+#ifdef SCORIA_VOLUMES_
+uint scoria_volume_;
+#define SCORIA_EACH_ [SCORIA_VOLUMES_]
+#define SCORIA_THIS_ [scoria_volume_]
+#else
+#define SCORIA_EACH_
+#define SCORIA_THIS_
+#endif
+
+layout(set = SCORIA_SET, binding = 0, std140) uniform ScoriaLayoutBlock_ {
+    ScoriaLayout_ shape;
+} scoria_layout_block_ SCORIA_EACH_;
+layout(set = SCORIA_SET, binding = 1, std430) buffer ScoriaTableBlock_ {
+    ScoriaEntry_ entries[];
+} scoria_table_block_ SCORIA_EACH_;
+layout(set = SCORIA_SET, binding = 2, std430) SCORIA_CACHE_ACCESS_ buffer ScoriaCacheBlock_ {
+    ScoriaFeedback_ feedback;
+    uvec2 buckets[SCORIA_PRIORITIES];   // For each priority, requests counted and listed.
+    uint victims[SCORIA_BATCH_BRICKS_]; // The lines that the bricks in staging will take.
+    ScoriaLine_ lines[];
+} scoria_cache_block_ SCORIA_EACH_;
 layout(set = SCORIA_SET, binding = 3, std430) SCORIA_CELL_ACCESS_ buffer ScoriaCellBlock_ {
-    uint scoria_cells_[];
-};
-layout(set = SCORIA_SET, binding = 4) uniform sampler3D scoria_pool_;
+    uint cells[];
+} scoria_cell_block_ SCORIA_EACH_;
+layout(set = SCORIA_SET, binding = 4) uniform sampler3D scoria_pools_ SCORIA_EACH_;
+
+#define scoria_layout_ scoria_layout_block_ SCORIA_THIS_.shape
+#define scoria_entries_ scoria_table_block_ SCORIA_THIS_.entries
+#define scoria_feedback_ scoria_cache_block_ SCORIA_THIS_.feedback
+#define scoria_buckets_ scoria_cache_block_ SCORIA_THIS_.buckets
+#define scoria_victims_ scoria_cache_block_ SCORIA_THIS_.victims
+#define scoria_lines_ scoria_cache_block_ SCORIA_THIS_.lines
+#define scoria_cells_ scoria_cell_block_ SCORIA_THIS_.cells
+#define scoria_pool_ scoria_pools_ SCORIA_THIS_
 
 uint scoria_state_(uint word) {
     return word >> SCORIA_STATE_SHIFT_;
@@ -255,6 +275,12 @@ vec4 scoria_texel(ScoriaSlot slot, vec3 local) {
     return textureLod(scoria_pool_, slot.origin_ + local * slot.pitch_, 0.0);
 }
 
+// The voxel nearest to such a place, unfiltered.
+vec4 scoria_nearest_texel(ScoriaSlot slot, vec3 local) {
+    vec3 centre = (slot.origin_ + floor(local + 0.5) * slot.pitch_) * vec3(textureSize(scoria_pool_, 0));
+    return texelFetch(scoria_pool_, ivec3(centre), 0);
+}
+
 // A brick is cut into SCORIA_CELLS_ cells a side, for skipping space below brick size.
 uint scoria_cell_index_(ivec3 cell) {
     return scoria_flatten_(uvec3(cell), uvec3(SCORIA_CELLS_));
@@ -303,8 +329,7 @@ bool scoria_read_(uint stack, uint level, ivec3 voxel, vec3 fraction, bool exact
     } else {
         ScoriaSlot slot = scoria_use(brick);
         vec3 local = vec3(inside - (at << scoria_brick_shift())) + mix(vec3(0), fraction, equal(ivec3(inside), voxel));
-        vec3 centre = (slot.origin_ + local * slot.pitch_) * vec3(textureSize(scoria_pool_, 0));
-        value = exact ? texelFetch(scoria_pool_, ivec3(centre), 0) : scoria_texel(slot, local);
+        value = exact ? scoria_nearest_texel(slot, local) : scoria_texel(slot, local);
     }
     value = scoria_stored(value);
     value = exact && scoria_layout_.texel_steps > 0.0 ? round(value) : value;

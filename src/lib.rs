@@ -15,11 +15,12 @@ mod source;
 mod stream;
 mod volume;
 
-pub use engine::{Engine, EngineOptions, FrameReport, Reader, ShaderAccess, Statistics, View};
+pub use engine::{Engine, EngineOptions, FrameReport, Histogram, Reader, ShaderAccess, Statistics, View};
 pub use error::{Error, ErrorKind, Result};
 pub use gpu::{DeviceFeature, DeviceInfo, HostDevice, HostQueue, QueueLock, devices};
 pub use render::{
-    Camera, HostFrame, HostImage, Layer, Lod, Matrices, Mode, Scene, TimelinePoint, TransferPoint,
+    Camera, ClipPlane, Crop, HostFrame, HostImage, Layer, Lod, Matrices, Mode, Scene, TimelinePoint,
+    TransferPoint,
 };
 pub use residency::PoolKind;
 pub use source::{

@@ -7,19 +7,12 @@ ivec3 cell_at(Crossing cells, float k) {
     return box_at(cells, k, ivec3(0), ivec3(SCORIA_CELLS_ - 1u));
 }
 
-// How squarely the ray meets the surface at a place: |n · ray|.
-float facing(ScoriaSlot slot, vec3 at, Line line) {
-    const vec2 one = vec2(1, 0);
-    vec3 gradient = vec3(strength(scoria_texel(slot, at + one.xyy)) - strength(scoria_texel(slot, at - one.xyy)),
-                         strength(scoria_texel(slot, at + one.yxy)) - strength(scoria_texel(slot, at - one.yxy)),
-                         strength(scoria_texel(slot, at + one.yyx)) - strength(scoria_texel(slot, at - one.yyx)));
-    gradient /= view.flat_gradient;
-    if (FLOATS) {
-        gradient = mix(clamp(gradient, -1e15, 1e15), vec3(0), isnan(gradient));
-    }
-    vec3 normal = (gradient * line.scale) * to_voxels();
-    float stride = line.exponent / view.opacity_scale;
-    return abs(dot(gradient, line.stride)) / (stride * sqrt(dot(normal, normal) + dot(line.scale, line.scale)));
+vec3 brick_side() {
+    return vec3(ivec3(1) << scoria_brick_shift());
+}
+
+vec3 cells_per_voxel() {
+    return float(SCORIA_CELLS_) / brick_side();
 }
 
 // Leaps over the cells in which nothing shows, to the first sample that may.
@@ -34,7 +27,7 @@ float leap(ScoriaSlot slot, Crossing cells, float k, float end) {
 }
 
 // The cells are consulted only after a transparent sample, so dense regions pay nothing for them.
-void composite_brick(ScoriaSlot slot, Crossing cells, Line line, float k, float end, inout vec4 light) {
+void composite_slot(ScoriaSlot slot, Crossing cells, Line line, float k, float end, inout vec4 light) {
     bool clear = true;
     do {
         if (clear) {
@@ -43,14 +36,15 @@ void composite_brick(ScoriaSlot slot, Crossing cells, Line line, float k, float 
         if (k < end) {
             vec4 samples[GROUP];
             for (uint index = 0u; index < GROUP; index++) {
-                samples[index] = scoria_texel(slot, line.start + min(k + float(index), end - 1.0) * line.stride);
+                samples[index] = fetch(slot, line.start + min(k + float(index), end - 1.0) * line.stride);
             }
             for (uint index = 0u; index < GROUP; index++) {
-                samples[index] = material(samples[index], k + float(index) < end ? line.exponent : 0.0);
+                samples[index] = material(samples[index], k + float(index) < end ? line.world_step : 0.0);
             }
             for (uint index = 0u; index < GROUP; index++) {
                 if (SHADING && samples[index].a > 0.0 && !is_settled(light)) {
-                    samples[index].rgb = headlight(samples[index].rgb, facing(slot, line.start + (k + float(index)) * line.stride, line));
+                    float own = k + float(index);
+                    samples[index].rgb = headlight(samples[index].rgb, facing(slot, line.start + own * line.stride, line), line, own);
                 }
                 composite(light, SHADING && is_settled(light) ? vec4(0) : samples[index]);
             }
@@ -60,9 +54,11 @@ void composite_brick(ScoriaSlot slot, Crossing cells, Line line, float k, float 
     } while (k < end);
 }
 
+float peak_sample; // The sample that last raised the peak.
+
 // First marks the samples whose cells reach above the peak so far, then takes only those. Rays side
 // by side mark different ones, yet take them in step.
-void search_brick(ScoriaSlot slot, vec2 range, Crossing cells, Line line, float k, float end, inout vec4 light) {
+void search_slot(ScoriaSlot slot, vec2 range, Crossing cells, Line line, float k, float end, inout vec4 light) {
     const float RUN = 24.0; // A float holds this many bits.
     do {
         float first = k;
@@ -80,38 +76,49 @@ void search_brick(ScoriaSlot slot, vec2 range, Crossing cells, Line line, float 
         if (marks != 0) {
             do {
                 int last = (floatBitsToInt(float(marks)) >> 23) - 127;
-                raise_peak(light, scoria_texel(slot, line.start + (first + float(last)) * line.stride));
+                vec4 texel = fetch(slot, line.start + (first + float(last)) * line.stride);
+                peak_sample = strength(texel) > light.a ? first + float(last) : peak_sample;
+                raise_peak(light, texel);
                 marks ^= 1 << last;
             } while (marks != 0);
         }
     } while (k < end);
 }
 
-// Takes the samples from k to before `end`, in a brick that is uniform or mapped.
+// A brick of one value has no surface, so its samples are all alike, but for those near a cut.
+void composite_uniform(vec4 texel, Line line, float k, float end, inout vec4 light) {
+    float run = SHADING && PLANES > 0u ? 1.0 : end - k;
+    vec4 color = material(texel, line.world_step * run);
+    do {
+        composite(light, vec4(SHADING ? headlight(color.rgb, 0.0, line, k) : color.rgb, color.a));
+        k += run;
+    } while (k < end && !is_settled(light));
+}
+
+// These two take the samples from k to before `end`, in a brick that is uniform or mapped.
+
+void search(ScoriaBrick brick, Line line, float k, float end, inout vec4 light) {
+    if (brick.state == SCORIA_UNIFORM) {
+        peak_sample = k;
+        raise_peak(light, scoria_uniform(brick));
+    } else {
+        search_slot(scoria_use(brick), scoria_range(brick.entry_), cross_grid(line, cells_per_voxel()), line, k, end, light);
+    }
+}
+
 void march(ScoriaBrick brick, Line line, float k, float end, inout vec4 light) {
     if (brick.state == SCORIA_UNIFORM) {
-        vec4 texel = scoria_uniform(brick);
-        if (MIP) {
-            raise_peak(light, texel);
-        } else {
-            vec4 color = material(texel, line.exponent * (end - k));
-            composite(light, vec4(SHADING ? headlight(color.rgb, 0.0) : color.rgb, color.a));
-        }
+        composite_uniform(scoria_uniform(brick), line, k, end, light);
         return;
     }
     ScoriaSlot slot = scoria_use(brick);
-    vec3 per_voxel = float(SCORIA_CELLS_) / vec3(ivec3(1) << scoria_brick_shift());
-    Crossing cells = cross_grid(line, per_voxel);
-    if (MIP) {
-        search_brick(slot, scoria_range(brick.entry_), cells, line, k, end, light);
-        return;
-    }
+    Crossing cells = cross_grid(line, cells_per_voxel());
     ivec3 first;
     ivec3 last;
     scoria_bounds_(slot, first, last);
     // The volume reaches half a voxel past its outermost cells.
-    clip(cells, first, last, 0.51 * per_voxel, k, end);
+    clip(cells, first, last, 0.51 * cells_per_voxel(), k, end);
     if (k < end) {
-        composite_brick(slot, cells, line, k, end, light);
+        composite_slot(slot, cells, line, k, end, light);
     }
 }

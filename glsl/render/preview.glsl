@@ -1,16 +1,16 @@
-// Standing in for a missing brick with a coarser one.
+// What a ray does about a missing brick: it asks for it, and in a preview finds a coarser one.
 
-// Climbs from a missing brick to the first level that has something, and asks for the last level it
-// passed: so the picture sharpens level by level, and no step waits for many bricks.
+// Climbs to the first level that has something, and asks for the last level it passed: so the picture
+// sharpens level by level, and no step waits for many bricks.
 ScoriaBrick fall_back(ScoriaBrick wanted, uint rank, vec4 light, inout uint level, inout uvec3 at) {
     uint first = level;
     ScoriaBrick brick = wanted;
     ScoriaBrick passed = wanted;
     bool nothing = true;
-    while (nothing && level < view.overview_level) {
+    while (nothing && level < layer.overview_level) {
         passed = brick;
         at >>= scoria_level(level + 1u).shift - scoria_level(level).shift;
-        uint entry = scoria_walk(scoria_level(++level), view.stack, at);
+        uint entry = scoria_walk(scoria_level(++level), layer.stack, at);
         brick = scoria_brick(entry);
         nothing = brick.state == SCORIA_UNMAPPED && matters(scoria_range(entry), light);
     }
@@ -19,13 +19,33 @@ ScoriaBrick fall_back(ScoriaBrick wanted, uint rank, vec4 light, inout uint leve
     return brick;
 }
 
-// Moves a line from a brick to the coarser one that holds it, at that level's wider step.
-void coarsen(uvec3 halvings, vec3 offset, inout Line line, inout float k, inout float end) {
+// Replaces a missing brick, its level and the line in it by those of its stand-in, if there is one.
+void miss(uint rank, uvec3 at, vec4 light, inout ScoriaBrick brick, inout uint level, inout Line line) {
+    if (!PREVIEW) {
+        scoria_request(brick, priority(rank));
+        return;
+    }
+    uvec3 coarse = at;
+    uvec3 shift = scoria_level(level).shift;
+    brick = fall_back(brick, rank, light, level, coarse);
+    uvec3 halvings = scoria_level(level).shift - shift;
     vec3 shrink = 1.0 / vec3(uvec3(1) << halvings);
-    float count = ceil((end - k) * min(min(shrink.x, shrink.y), shrink.z));
+    line.start = (line.start + vec3((at - (coarse << halvings)) << scoria_brick_shift()) + 0.5) * shrink - 0.5;
+    line.stride *= shrink;
+    line.inverse /= shrink;
+    line.scale *= shrink;
+}
+
+// Spreads the samples from k to `end` out by about this factor.
+void thin_out(float factor, inout Line line, inout float k, inout float end) {
+    float count = ceil((end - k) / factor);
     float every = (end - k) / count;
-    vec3 start = line.start + offset + (k + 0.5 * every - 0.5) * line.stride;
-    line = make_line((start + 0.5) * shrink - 0.5, line.stride * shrink * every, line.scale * shrink, line.exponent * every);
+    line.start += (k + 0.5 * every - 0.5) * line.stride;
+    line.world_start += (k + 0.5 * every - 0.5) * line.world_stride;
+    line.stride *= every;
+    line.inverse /= every;
+    line.world_stride *= every;
+    line.world_step *= every;
     k = 0.0;
     end = count;
 }

@@ -1,14 +1,31 @@
-// What the ray caster is told about one picture, and what it tells back.
+// What the ray casters are told about one picture, and what they tell back.
 //
-// Places are voxels from the eye. Depth runs along the view axis, in a unit near one voxel.
+// Places in the world are measured from the eye, and depth runs along the view axis. Both are in a
+// unit near one voxel of the finest layer.
 
 #include "scoria.glsl"
 
 // shared with Rust
 const uint TILE = 8u;
+const uint MOST_LAYERS = 8u;
+const uint MOST_PLANES = 12u;
 const uint VIEW_LEVELS = 40u;
-const uint TRANSFER_POINTS = 256u;
+const uint TRANSFER_POINTS = 256u; // For one layer,
+const uint SCENE_POINTS = 512u;    // and for all together.
 const uint UNROLLED_SEGMENTS = 8u;
+
+const uint MODE_DVR = 0u;
+const uint MODE_MIP = 1u;
+const uint MODE_ISO = 2u;
+const uint MODE_SLICE = 3u;
+
+// The bits of a layer's look. The lowest four count its transfer segments, if they are unrolled.
+const uint LOOK_COLOR = 16u;
+const uint LOOK_FLOATS = 32u;
+const uint LOOK_BANDS = 64u;    // Something is hidden above the lowest visible texel.
+const uint LOOK_NEAREST = 128u;
+const uint LOOK_LABELS = 256u;
+const uint LOOK_PAINTED = 512u; // Its surface takes the colour of another channel.
 
 // The stretch of depths that one level serves.
 struct ViewLevel {
@@ -29,28 +46,43 @@ struct TransferSegment {
     vec2 unused;
 };
 
-struct View {
-    vec4 origin[3];     // Each is [0] + x × [1] + y × [2] for the pixel (x, y).
-    vec4 direction[3];  // In the world, for a depth of 1.
-    vec4 to_voxels[3];  // Columns, from the world to level 0.
-    vec4 background;    // Premultiplied.
-    vec4 visible_from;  // Up to four open ranges of texels, outside which all is transparent.
+struct ViewLayer {
+    vec4 to_voxels[3];   // Columns, from the world to level 0,
+    vec4 to_world[3];    // and back.
+    vec4 visible_from;   // Up to four open ranges of texels, outside which all is transparent.
     vec4 visible_to;
-    vec4 depth_above;   // The host's depth d means dot(above, v) / dot(below, v), v = (x, y, d, 1).
-    vec4 depth_below;
     vec3 box_low;
-    float opacity_scale;
+    float flat_gradient; // Gradients well below this are noise, and have no direction.
     vec3 box_high;
     uint stack;
-    uvec2 size;
     uint first_level;
-    uint last_level;
     uint overview_level; // The coarsest level worth falling back to.
-    uint segments;
-    float flat_gradient; // Gradients well below this are noise, and have no direction.
+    uint first_point;
+    uint last_point;
+    uint paint_stack;
     uint unused;
+    uvec2 unused_too;
     ViewLevel levels[VIEW_LEVELS];
-    TransferSegment transfer[TRANSFER_POINTS];
+};
+
+struct View {
+    vec4 origin[9];    // For each of three panes, [0] + x × [1] + y × [2] for the pixel (x, y).
+    vec4 direction[3]; // Likewise, for a depth of 1.
+    vec4 planes[MOST_PLANES]; // A place p is kept if dot(plane, (p, 1)) is not negative.
+    vec4 background;   // Premultiplied.
+    vec4 depth_above;  // The host's depth d means dot(above, v) / dot(below, v), v = (x, y, d, 1).
+    vec4 depth_below;
+    vec3 to_light;
+    float opacity_scale;
+    uvec2 size;
+    uint pane_width;
+    uint lead;         // The layer whose levels set the step.
+    float near;
+    uint show_levels;
+    uint picking;
+    uint unused;
+    ViewLayer layers[MOST_LAYERS];
+    TransferSegment transfer[SCENE_POINTS];
 };
 
 struct Pass {
@@ -60,21 +92,37 @@ struct Pass {
 };
 
 struct Tally {
-    uint waiting;       // Rays that are not done.
-    uint advanced;      // Whether any ray got further.
-    uint levels;        // Bits for the levels that rays have sampled for good,
-    uint fallbacks;     // and for those that stood in.
+    uint waiting;   // Rays that are not done.
+    uint advanced;  // Whether any ray got further.
+    uint levels;    // Bits for the levels that rays have sampled for good,
+    uint fallbacks; // and for those that stood in.
+    uint picked;    // When picking, whether the one ray has met something,
+    float depth;    // and where.
 };
 // end of shared
 
-layout(constant_id = 0) const bool MIP = false;
-layout(constant_id = 1) const bool SHADING = false;
-layout(constant_id = 2) const bool COLOR = false;
-layout(constant_id = 3) const bool FLOATS = false;
-layout(constant_id = 4) const uint SEGMENTS = 0u; // 0 if there are too many to unroll.
-layout(constant_id = 5) const bool BANDS = false; // Whether anything is hidden above the lowest visible texel.
-layout(constant_id = 6) const bool HOST_DEPTH = false;
-layout(constant_id = 7) const bool PREVIEW = false; // Whether a ray that must wait finishes on coarser levels.
+layout(constant_id = 0) const bool HOST_DEPTH = false;
+layout(constant_id = 1) const bool PREVIEW = false; // Whether a ray that must wait finishes on coarser levels.
+layout(constant_id = 2) const uint MODE = MODE_DVR;
+layout(constant_id = 3) const bool SHADING = false;
+layout(constant_id = 4) const bool SHADOWS = false;
+layout(constant_id = 5) const uint PLANES = 0u;
+layout(constant_id = 6) const uint LAYERS = 1u;
+layout(constant_id = 7) const uint LOOK_0 = 0u;
+const bool MIP = MODE == MODE_MIP;
+
+// The layer at hand. Its number is always a constant in the end, so these cost nothing.
+#ifdef SCORIA_VOLUMES_
+uint look;
+#define layer view.layers[scoria_volume_]
+#else
+#define look LOOK_0
+#define layer view.layers[0]
+#endif
+
+bool looks(uint bit) {
+    return (look & bit) != 0u;
+}
 
 layout(set = 1, binding = 0, std140) uniform ViewBlock {
     View view;

@@ -20,7 +20,8 @@ struct Measuring {
     Focus focus;
     uint first;
     uint batch; // Whether workgroups stand for the latest batch's bricks, instead of for slots.
-    uvec2 unused;
+    uint channel;
+    uint unused;
 };
 // end of shared
 
@@ -59,6 +60,11 @@ uint spread(uint bits) {
     return (bits | bits << 3) & 0x11111111u;
 }
 
+uint channel_of(uint line) {
+    ScoriaKey_ key = scoria_lines_[line].owner;
+    return key.at.z / scoria_level(level_of(key)).bricks.z % scoria_layout_.time_stride;
+}
+
 void write_bounds(uint cells, uint in_focus) {
     uint me = gl_LocalInvocationID.x;
     if (me < 3u) {
@@ -80,7 +86,7 @@ void write_bounds(uint cells, uint in_focus) {
 
 void main() {
     uint line = measuring.batch != 0u ? scoria_victims_[gl_WorkGroupID.x] : scoria_layout_.blocks + measuring.first + gl_WorkGroupID.x;
-    uint entry = is_free(line) ? NO_ENTRY : entry_above(line);
+    uint entry = is_free(line) || channel_of(line) != measuring.channel ? NO_ENTRY : entry_above(line);
     if (entry == NO_ENTRY) {
         return;
     }

@@ -4,11 +4,12 @@ use glam::DVec3;
 
 use super::histogram::Values;
 use crate::error::Result;
-use crate::render::{Camera, Layer, Lod, Mode, Scene, TransferPoint};
+use crate::glsl::MOST_LAYERS;
+use crate::render::{Camera, Crop, Layer, Lod, Mode, Scene, TransferPoint};
 use crate::source::Volume;
 use crate::volume::VolumeInfo;
 
-pub(super) const SIZE: [u32; 2] = [1280, 720];
+const SIZE: [u32; 2] = [1280, 720];
 pub(super) const FOV_Y_DEG: f64 = 30.0;
 
 /// In Hounsfield units: clear up to soft tissue, then contrast agent and bone.
@@ -19,94 +20,125 @@ const CT: [TransferPoint; 4] = [
     [1500.0, 1.0, 1.0, 1.0, 0.9],
 ];
 
+/// For channels that come without colours of their own.
+const TINTS: [[u8; 3]; MOST_LAYERS as usize] = [
+    [0, 255, 0],
+    [255, 0, 255],
+    [0, 170, 255],
+    [255, 170, 0],
+    [255, 40, 40],
+    [0, 255, 210],
+    [150, 110, 255],
+    [230, 230, 230],
+];
+
 impl Scene {
-    /// A scene that shows the whole of a volume's first channel at its first time point.
+    /// A scene that shows the whole of a volume at its first time point, with a layer for each
+    /// channel. Of more than eight channels, it shows the first.
     ///
-    /// It reads a few coarse bricks to choose the transfer function.
+    /// It reads a few coarse bricks to choose the transfer functions.
     pub fn new(volume: &Volume) -> Result<Self> {
-        Layer::new(volume, 0, 0, mode(volume.info())).map(Self::of_layer)
+        let (info, mode) = (volume.info(), mode(volume.info()));
+        let channels = Some(info.stacks_per_time()).filter(|&count| count <= MOST_LAYERS).unwrap_or(1);
+        let layers =
+            (0..channels).map(|channel| Layer::new(volume, channel, 0, mode)).collect::<Result<_>>()?;
+        Ok(Self::of_layers(layers, mode))
     }
 
-    /// The defaults for all but the layer. It reads nothing.
-    pub(crate) fn of_layer(layer: Layer) -> Self {
-        let (mode, opacity_unit) = (mode(layer.volume.info()), opacity_unit(layer.volume.info()));
-        Self { opacity_unit, ..Self::around(layer, mode) }
-    }
-
-    pub(super) fn around(layer: Layer, mode: Mode) -> Self {
-        let info = layer.volume.info();
-        Self {
+    /// The defaults for all but the layers, of which there is at least one, and the mode. It reads nothing.
+    pub(crate) fn of_layers(layers: Vec<Layer>, mode: Mode) -> Self {
+        let mut scene = Self {
             size: SIZE,
             background: [0.0, 0.0, 0.0, 1.0],
             mode,
-            camera: Camera::framing(info, SIZE, FOV_Y_DEG),
+            camera: Camera::framing(&layers[0].placed(), SIZE, FOV_Y_DEG),
             matrices: None,
-            step: 0.75 * info.finest_spacing(),
-            opacity_unit: info.finest_spacing(),
+            step: 0.0,
+            opacity_unit: 0.0,
             shading: true,
             lod: Lod::Auto,
-            layers: vec![layer],
-        }
+            lod_bias: 0.0,
+            crop: None,
+            clip_planes: Vec::new(),
+            shadows: None,
+            orthogonal: false,
+            show_levels: false,
+            layers,
+        };
+        scene.step = 0.75 * scene.finest_spacing();
+        // The default transfer functions suit a scene some hundred units across, however many voxels it has.
+        let Crop { min, max } = scene.bounds();
+        scene.opacity_unit = DVec3::from(min).distance(max.into()) / 512.0;
+        scene.camera = scene.default_camera(FOV_Y_DEG);
+        scene
     }
 }
 
 impl Layer {
-    /// A layer with a transfer function that suits its values and the mode.
+    /// A layer with a transfer function and an iso value that suit its values and the mode.
     ///
     /// It reads a few coarse bricks.
     pub fn new(volume: &Volume, channel: u32, time: u32, mode: Mode) -> Result<Self> {
         let (info, stack) = (volume.info(), volume.info().stack(channel, time)?);
-        let transfer = match mode {
-            Mode::Mip if info.color => {
-                vec![[0.0, 1.0, 1.0, 1.0, 0.0], [1.0, 1.0, 1.0, 1.0, 1.0], [255.0, 1.0, 1.0, 1.0, 1.0]]
-            }
-            Mode::Dvr if info.color => vec![[24.0, 1.0, 1.0, 1.0, 0.0], [255.0, 1.0, 1.0, 1.0, 0.9]],
-            _ => {
-                let color = info.channel_info.get(channel as usize).and_then(|channel| channel.color);
-                tinted(transfer(&Values::read(&**volume.source(), stack)?, mode), color)
-            }
+        let is_flat = matches!(mode, Mode::Mip | Mode::Slice);
+        let white = |value, opacity| [value, 1.0, 1.0, 1.0, opacity];
+        let (transfer, iso) = if info.color && is_flat {
+            (vec![white(0.0, 0.0), white(1.0, 1.0), white(255.0, 1.0)], 128.0)
+        } else if info.color {
+            (vec![white(24.0, 0.0), white(255.0, 0.9)], 128.0)
+        } else if info.labels {
+            (label_transfer(), 0.5)
+        } else {
+            let own = info.channel_info.get(channel as usize).and_then(|channel| channel.color);
+            let tint = TINTS.get(channel as usize).filter(|_| (2..=MOST_LAYERS).contains(&info.channels));
+            let (transfer, iso) = transfer(&Values::read(&**volume.source(), stack)?, is_flat);
+            (tinted(transfer, own.or(tint.copied())), iso)
         };
-        Ok(Self { volume: volume.clone(), channel, time, transfer })
+        Ok(Self { iso, ..Self::with_transfer(volume, channel, time, transfer) })
     }
-}
 
-impl Camera {
-    /// A camera that fits a whole volume into a picture of this size. It faces a patient, and looks
-    /// straight at a flat image.
-    pub fn framing(info: &VolumeInfo, size: [u32; 2], fov_y_deg: f64) -> Self {
-        let [x, y, z] = info.geometry.axes.map(|axis| DVec3::from(axis).normalize());
-        let side = |axis: usize| f64::from(info.size[axis]) * info.geometry.spacing()[axis];
-        let (toward_eye, up) = match info.size {
-            [_, _, 1] => (y.cross(x), -y),
-            [_, 1, _] => (x.cross(z), z),
-            [1, _, _] => (y.cross(z), z),
-            _ if side(2) < side(0).min(side(1)) / 8.0 => (y.cross(x) + 0.3 * y, -y),
-            _ if info.geometry.anatomical => (DVec3::new(-0.45, 1.0, 0.25), DVec3::Z),
-            _ => (DVec3::new(0.45, -1.0, 0.35), DVec3::Z),
-        };
-        let (toward_eye, corners) = (toward_eye.normalize(), info.corners());
-        let right = up.cross(toward_eye).normalize();
-        let target = corners.iter().sum::<DVec3>() / 8.0;
-        let rise = (fov_y_deg.to_radians() / 2.0).tan();
-        let reach = rise * f64::from(size[0]) / f64::from(size[1]);
-        let distance = |corner: DVec3| {
-            let (across, above) = (corner.dot(right).abs(), corner.dot(toward_eye.cross(right)).abs());
-            corner.dot(toward_eye) + (across / reach).max(above / rise)
-        };
-        let distance = corners.iter().map(|&corner| distance(corner - target)).fold(0.0, f64::max);
-        Self { eye: (target + toward_eye * distance).into(), target: target.into(), up: up.into(), fov_y_deg }
+    /// The defaults for all but the transfer function. It reads nothing.
+    pub(crate) fn with_transfer(
+        volume: &Volume,
+        channel: u32,
+        time: u32,
+        transfer: Vec<TransferPoint>,
+    ) -> Self {
+        let labels = volume.info().labels;
+        Self {
+            volume: volume.clone(),
+            channel,
+            time,
+            iso: transfer.iter().find(|point| point[4] > 0.0).map_or(0.0, |point| point[0]),
+            transfer,
+            color_channel: None,
+            visible: true,
+            nearest: labels,
+            labels,
+            transform: Self::UNMOVED,
+        }
     }
 }
 
 /// A flat image has no depth to composite.
-pub(super) fn mode(info: &VolumeInfo) -> Mode {
-    if info.size.contains(&1) { Mode::Mip } else { Mode::Dvr }
+pub(crate) fn mode(info: &VolumeInfo) -> Mode {
+    if info.size.contains(&1) { Mode::Slice } else { Mode::Dvr }
 }
 
-/// The default transfer functions suit a volume some hundred units across, however many voxels it has.
-pub(super) fn opacity_unit(info: &VolumeInfo) -> f64 {
-    let corners = info.corners();
-    corners[0].distance(corners[7]) / 512.0
+/// Label 0 is clear. The last point is far out, since mip tells no values apart beyond it.
+pub(super) fn label_transfer() -> Vec<TransferPoint> {
+    vec![[0.25, 1.0, 1.0, 1.0, 0.0], [0.75, 1.0, 1.0, 1.0, 0.6], [1e30, 1.0, 1.0, 1.0, 0.6]]
+}
+
+/// From blue through white to red, over most of a channel's values.
+pub(super) fn paint_transfer(volume: &Volume, channel: u32, time: u32) -> Result<Vec<TransferPoint>> {
+    let values = Values::read(&**volume.source(), volume.info().stack(channel, time)?)?;
+    let [low, high] = [0.01, 0.99].map(|share| values.quantile(share));
+    Ok(vec![
+        [low, 0.2, 0.35, 0.85, 1.0],
+        [low.midpoint(high), 0.95, 0.95, 0.9, 1.0],
+        [high, 0.85, 0.2, 0.15, 1.0],
+    ])
 }
 
 /// Gives every point a channel's own colour, as bright as the point was.
@@ -119,9 +151,11 @@ fn tinted(points: Vec<TransferPoint>, color: Option<[u8; 3]>) -> Vec<TransferPoi
     points.into_iter().map(tint).collect()
 }
 
-fn transfer(values: &Values, mode: Mode) -> Vec<TransferPoint> {
+/// A transfer function and an iso value: a grey ramp for a flat picture, else one that hides the background.
+fn transfer(values: &Values, is_flat: bool) -> (Vec<TransferPoint>, f64) {
     let Some([background, foreground]) = values.split() else {
-        return vec![[values.quantile(0.5), 0.8, 0.8, 0.8, if mode == Mode::Mip { 1.0 } else { 0.02 }]];
+        let only = values.quantile(0.5);
+        return (vec![[only, 0.8, 0.8, 0.8, if is_flat { 1.0 } else { 0.02 }]], only);
     };
     let (dark, threshold) =
         (background.quantile(0.5), background.quantile(1.0).midpoint(foreground.quantile(0.0)));
@@ -130,17 +164,18 @@ fn transfer(values: &Values, mode: Mode) -> Vec<TransferPoint> {
     let is_ct = values.share(-1100.0, -850.0) > 0.05
         && values.share(-150.0, 150.0) > 0.02
         && values.quantile(1.0) > 250.0;
-    match mode {
-        Mode::Mip => vec![
+    let points = match is_flat {
+        true => vec![
             [background.quantile(0.01), 0.0, 0.0, 0.0, 1.0],
             [foreground.quantile(0.999), 1.0, 1.0, 1.0, 1.0],
         ],
-        Mode::Dvr if is_ct => CT.to_vec(),
-        Mode::Dvr => vec![
+        false if is_ct => CT.to_vec(),
+        false => vec![
             [dark + 0.7 * (threshold - dark), 0.55, 0.25, 0.18, 0.0],
             [threshold, 0.8, 0.5, 0.36, 0.06],
             [typical, 0.95, 0.8, 0.66, 0.35],
             [bright, 1.0, 0.98, 0.92, 0.8],
         ],
-    }
+    };
+    (points, if is_ct { CT[1][0] } else { threshold })
 }

@@ -3,12 +3,33 @@
 use glam::UVec3;
 
 use crate::error::Result;
+use crate::render::Layer;
 use crate::source::BrickSource;
-use crate::volume::{BrickId, Level};
+use crate::volume::{BrickId, Level, VolumeInfo};
 
 /// The most bricks that are read, whatever the volume's size.
 const BRICKS: u32 = 16;
 const BINS: usize = 1024;
+
+/// How a layer's physical values are spread, as a coarse level shows it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Histogram {
+    /// The lowest and the highest finite value. For a colour, these are values of its alpha.
+    pub range: [f64; 2],
+    /// The voxels in each of the equal parts of that range.
+    pub counts: Vec<u64>,
+}
+
+impl Layer {
+    /// Reads a few coarse bricks, and sorts their values into from 1 to 65,536 bins.
+    pub fn histogram(&self, bins: usize) -> Result<Histogram> {
+        let values =
+            Values::read(&**self.volume.source(), self.volume.info().stack(self.channel, self.time)?)?;
+        let (range, bins) = ([0.0, 1.0].map(|share| values.quantile(share)), bins.clamp(1, 1 << 16));
+        Ok(Histogram { range, counts: values.count(range, bins) })
+    }
+}
 
 /// The finite physical values of one stack, in rising order.
 pub(super) struct Values(Vec<f64>);
@@ -26,9 +47,7 @@ impl Values {
             let offsets = own.map(|voxel| {
                 (voxel.x + padded.x * (voxel.y + padded.y * voxel.z)) as usize * info.voxel_bytes()
             });
-            values.extend(
-                offsets.map(|offset| info.voxel_type.value(&voxels[offset..]) * info.slope + info.intercept),
-            );
+            values.extend(offsets.map(|offset| value(info, &voxels[offset..][..info.voxel_bytes()])));
         }
         values.retain(|value| value.abs() < 1e300);
         values.sort_unstable_by(f64::total_cmp);
@@ -46,16 +65,22 @@ impl Values {
         (below(high) - below(low)) as f64 / self.0.len().max(1) as f64
     }
 
+    /// Values beyond the range count for the outer bins.
+    fn count(&self, [low, high]: [f64; 2], bins: usize) -> Vec<u64> {
+        let mut counts = vec![0; bins];
+        self.0.iter().for_each(|value| {
+            counts[(((value - low) / (high - low) * bins as f64) as usize).min(bins - 1)] += 1
+        });
+        counts
+    }
+
     /// Splits the values into background and foreground by Otsu's method, which makes the variance
     /// between the two largest. Rare outliers have no say, unless all else is the same.
     pub fn split(&self) -> Option<[Self; 2]> {
         let spread =
             |tail| Some((self.quantile(tail), self.quantile(1.0 - tail))).filter(|(low, high)| low < high);
         let (low, high) = spread(0.001).or_else(|| spread(0.0))?;
-        let bin = |value: f64| (((value - low) / (high - low) * BINS as f64) as usize).min(BINS - 1);
-        let mut counts = [0.0; BINS];
-        self.0.iter().for_each(|&value| counts[bin(value)] += 1.0);
-
+        let counts: Vec<f64> = self.count([low, high], BINS).into_iter().map(|count| count as f64).collect();
         let (total, moment) =
             (self.0.len() as f64, (0..BINS).map(|bin| bin as f64 * counts[bin]).sum::<f64>());
         let (mut count, mut sum, mut best) = (0.0, 0.0, (0.0, 0));
@@ -66,6 +91,15 @@ impl Values {
         }
         let (background, foreground) = self.0.split_at(best.1);
         Some([Self(background.to_vec()), Self(foreground.to_vec())])
+    }
+}
+
+/// What a transfer function is given for a stored voxel.
+fn value(info: &VolumeInfo, voxel: &[u8]) -> f64 {
+    match *voxel {
+        [_, _, _, alpha] if info.color => alpha.into(),
+        [red, green, blue] if info.color => red.max(green).max(blue).into(),
+        _ => info.voxel_type.value(voxel) * info.slope + info.intercept,
     }
 }
 

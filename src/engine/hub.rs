@@ -68,7 +68,7 @@ impl SharedHub {
         let cache_dir =
             source::cache_folder(options.cache_dir.as_deref()).ok().map(|folder| folder.join("pipelines"));
         Ok(Self(Arc::new(Mutex::new(Hub {
-            layout: Arc::new(volume_layout(&device)?),
+            layout: Arc::new(volume_layout(&device, 1)?),
             gpu: Gpu::new(device, cache_dir.as_deref())?,
             caches: BTreeMap::new(),
             loader: Loader::new(budgets.ram)?,
@@ -190,6 +190,13 @@ impl Hub {
     /// The GPU and a volume's residency, after a successful [`balance`](Self::balance).
     pub fn resident(&mut self, id: FeedId) -> (&mut Gpu, &mut Residency) {
         (&mut self.gpu, self.caches.get_mut(&id).expect("a user holds the cache").residency())
+    }
+
+    /// As [`resident`](Self::resident), for a client of several volumes.
+    pub fn residents(&mut self, ids: impl Iterator<Item = FeedId>) -> (&mut Gpu, Vec<&Residency>) {
+        let residency =
+            |id| &self.caches[&id].residency.as_ref().expect("the hub is balanced before it is used").0;
+        (&mut self.gpu, ids.map(residency).collect())
     }
 
     /// Submits the table work that follows a client's pass.

@@ -1,5 +1,6 @@
 //! The public face: engines, views of scenes, and readers of volumes. It owns the order of a frame.
 
+mod cameras;
 mod defaults;
 mod handle;
 mod histogram;
@@ -9,9 +10,12 @@ mod painter;
 mod reader;
 mod report;
 mod scene_file;
+mod scene_keys;
 mod view;
 
+pub(crate) use defaults::mode as default_mode;
 pub use handle::Engine;
+pub use histogram::Histogram;
 pub use options::EngineOptions;
 pub use reader::{Reader, ShaderAccess};
 pub use report::{FrameReport, Statistics};

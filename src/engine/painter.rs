@@ -4,7 +4,7 @@ use super::hub::Hub;
 use super::report::FrameReport;
 use crate::error::{Error, ErrorKind, Result};
 use crate::glsl::Tally;
-use crate::render::{Canvas, HostImages, PassKind, Setup};
+use crate::render::{Canvas, HostImages, PassKind, Scene, Setup};
 use crate::source::Volume;
 use crate::stream::FeedId;
 
@@ -22,30 +22,65 @@ pub(super) fn stalled() -> Error {
 }
 
 pub(super) struct Painter {
-    pub id: FeedId,
     pub canvas: Canvas,
     pub setup: Setup,
     /// Absent until the picture's first pass.
     pub picture: Option<Picture>,
+    /// The scene's distinct volumes, each of whose caches it is a user of.
+    volumes: Vec<(Volume, FeedId)>,
 }
 
 pub(super) struct Picture {
-    /// The volume's edition and uploads when the picture began.
+    /// The sum of the volumes' editions, and each one's uploads, when the picture began.
     edition: u64,
-    uploaded: u64,
+    uploaded: Vec<u64>,
     /// Whether the latest pass has yet to be read.
     unread: bool,
     tally: Tally,
     /// Bits for the levels of all final samples.
     levels: u32,
+    picked: Option<f32>,
 }
 
 impl Painter {
+    /// It needs [`use_volumes`](Self::use_volumes) first, and [`release`](Self::release) last.
+    pub fn new(canvas: Canvas, setup: Setup) -> Self {
+        Self { canvas, setup, picture: None, volumes: Vec::new() }
+    }
+
+    /// Joins the caches of a scene's volumes, and leaves all others. After an error it has its old ones.
+    pub fn use_volumes(&mut self, hub: &mut Hub, scene: &Scene) -> Result<()> {
+        let old: Vec<Volume> = self.volumes.iter().map(|(volume, _)| volume.clone()).collect();
+        self.switch(hub, scene.layers.iter().map(|layer| &layer.volume));
+        hub.balance().inspect_err(|_| self.switch(hub, old.iter()))
+    }
+
+    /// Leaves all caches, once the GPU is done with the canvas.
+    pub fn release(&mut self, hub: &mut Hub) {
+        self.volumes.drain(..).for_each(|(_, id)| hub.release(id));
+    }
+
+    fn switch<'a>(&mut self, hub: &mut Hub, wanted: impl Iterator<Item = &'a Volume> + Clone) {
+        for (_, id) in self.volumes.extract_if(.., |(held, _)| !wanted.clone().any(|volume| volume == held)) {
+            hub.release(id);
+            self.picture = None;
+        }
+        for volume in wanted {
+            if !self.volumes.iter().any(|(held, _)| held == volume) {
+                self.volumes.push((volume.clone(), hub.acquire(volume)));
+            }
+        }
+    }
+
+    fn ids(&self) -> impl Iterator<Item = FeedId> {
+        self.volumes.iter().map(|&(_, id)| id)
+    }
+
     /// Submits a pass with what is resident or in RAM, unless the picture is complete.
-    pub fn draw(&mut self, hub: &mut Hub, volume: &Volume, host: Option<&HostImages>) -> Result<()> {
+    pub fn draw(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<()> {
         if !self.report(hub)?.complete {
-            hub.admit_arrivals(self.id)?;
-            self.pass(hub, Some(volume), host)?;
+            self.ids().try_for_each(|id| hub.admit_arrivals(id))?;
+            self.pass(hub, true, host)?;
         }
         Ok(())
     }
@@ -53,20 +88,17 @@ impl Painter {
     /// Runs passes and loads what they miss, until the picture is complete.
     pub fn render(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<FrameReport> {
         let (mut report, mut idle) = (self.report(hub)?, 0);
-        if self.picture.is_none() && hub.cache(self.id).uploaded == 0 {
+        if self.picture.is_none() && self.ids().all(|id| hub.cache(id).uploaded == 0) {
             self.scout(hub, host)?;
         }
         while !report.complete {
             if self.picture.is_some() {
-                hub.admit_requested(self.id)?;
+                self.ids().try_for_each(|id| hub.admit_requested(id))?;
             }
-            self.pass(hub, None, host)?;
+            self.pass(hub, false, host)?;
             report = self.report(hub)?;
-            idle = if self.picture.as_ref().is_some_and(|picture| picture.tally.advanced != 0) {
-                0
-            } else {
-                idle + 1
-            };
+            let advanced = self.picture.as_ref().is_some_and(|picture| picture.tally.advanced != 0);
+            idle = if advanced { 0 } else { idle + 1 };
             if idle > MOST_IDLE_PASSES {
                 return Err(stalled());
             }
@@ -74,21 +106,23 @@ impl Painter {
         Ok(report)
     }
 
-    /// Fills an empty pool by a few of the rays, which costs far less than passes in which all wait.
+    /// What the ray of a complete picture for picking has met.
+    pub fn picked(&self) -> Option<[f64; 3]> {
+        Some(self.setup.place_at(self.picture.as_ref()?.picked?))
+    }
+
+    /// Fills empty pools by a few of the rays, which costs far less than passes in which all wait.
     fn scout(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<()> {
         const MOST_PASSES: usize = 32;
         let evicted = hub.statistics().bricks_evicted;
         for pass in 0..MOST_PASSES {
-            let (gpu, residency) = hub.resident(self.id);
-            let kind = PassKind { resume: pass > 0, preview: false, ladder: false, scout: true };
-            let cast = self.canvas.cast_rays(gpu, residency, &self.setup, kind, host)?;
-            hub.collect(self.id, cast)?;
-            hub.settle(self.id)?;
-            // Once the pool is full, more would only replace what it has brought.
+            self.cast(hub, PassKind { resume: pass > 0, preview: false, ladder: false, scout: true }, host)?;
+            self.ids().try_for_each(|id| hub.settle(id))?;
+            // Once a pool is full, more would only replace what it has brought.
             if self.canvas.tally().waiting == 0 || hub.statistics().bricks_evicted > evicted {
                 break;
             }
-            hub.admit_requested(self.id)?;
+            self.ids().try_for_each(|id| hub.admit_requested(id))?;
         }
         Ok(())
     }
@@ -96,8 +130,8 @@ impl Painter {
     /// Waits for the latest pass, and says how far the picture is.
     pub fn report(&mut self, hub: &mut Hub) -> Result<FrameReport> {
         hub.balance()?;
-        hub.settle(self.id)?;
-        let (pool, edition) = (hub.resident(self.id).1.pool_kind(), hub.cache(self.id).edition);
+        self.ids().try_for_each(|id| hub.settle(id))?;
+        let (pool, edition) = (hub.resident(self.volumes[0].1).1.pool_kind(), self.edition(hub));
         self.picture.take_if(|picture| picture.edition != edition);
         let Some(picture) = &mut self.picture else {
             return Ok(FrameReport { complete: false, progress: 0.0, levels: None, pool });
@@ -105,6 +139,7 @@ impl Painter {
         if std::mem::take(&mut picture.unread) {
             picture.tally = self.canvas.tally();
             picture.levels |= picture.tally.levels;
+            picture.picked = (picture.tally.picked != 0).then_some(picture.tally.depth).or(picture.picked);
             hub.count_readback(size_of::<Tally>());
         }
         let (waiting, levels) = (picture.tally.waiting, picture.levels | picture.tally.fallbacks);
@@ -117,33 +152,46 @@ impl Painter {
         })
     }
 
-    /// Submits one pass. With a volume to `preview`, rays that miss finish on its coarser levels.
-    fn pass(&mut self, hub: &mut Hub, preview: Option<&Volume>, host: Option<&HostImages>) -> Result<()> {
-        let (edition, uploaded) = (hub.cache(self.id).edition, hub.cache(self.id).uploaded);
-        let (gpu, residency) = hub.resident(self.id);
-        let slots = residency.slots();
+    fn edition(&self, hub: &Hub) -> u64 {
+        self.ids().map(|id| hub.cache(id).edition).sum()
+    }
+
+    /// Submits the picture's next pass. In a preview, rays that miss finish on coarser levels.
+    fn pass(&mut self, hub: &mut Hub, preview: bool, host: Option<&HostImages>) -> Result<()> {
+        let mut kind = PassKind { resume: self.picture.is_some(), preview, ladder: true, scout: false };
+        let picture = self.picture.take().unwrap_or_else(|| Picture {
+            edition: self.edition(hub),
+            uploaded: self.ids().map(|id| hub.cache(id).uploaded).collect(),
+            unread: true,
+            tally: bytemuck::Zeroable::zeroed(),
+            levels: 0,
+            picked: None,
+        });
         // Stand-ins must never crowd out the bricks that take rays further.
-        let kind = PassKind {
-            resume: self.picture.is_some(),
-            scout: false,
-            preview: preview.is_some() && slots >= 4,
-            ladder: self
-                .picture
-                .as_ref()
-                .is_none_or(|picture| uploaded - picture.uploaded < u64::from(slots / 2)),
-        };
-        if let Some(volume) = preview {
-            self.setup.set_overview(volume.source().pyramid().finest_within(OVERVIEW_BRICKS.min(slots / 4)));
+        for ((volume, id), before) in self.volumes.iter().zip(&picture.uploaded) {
+            let layers = self.setup.volumes().filter(|&drawn| drawn == volume).count().max(1) as u32;
+            let slots = hub.resident(*id).1.slots();
+            kind.preview &= slots >= 4 * layers || hub.resident(*id).1.holds_everything();
+            kind.ladder &= hub.cache(*id).uploaded - before < u64::from(slots / 2);
+            let overview = volume.source().pyramid().finest_within(OVERVIEW_BRICKS.min(slots / 4) / layers);
+            self.setup.set_overview(volume, overview);
+            if !kind.resume {
+                hub.resident(*id).1.begin_work();
+            }
         }
-        if !kind.resume {
-            residency.begin_work();
-        }
-        let cast = self.canvas.cast_rays(gpu, residency, &self.setup, kind, host)?;
-        let tally = bytemuck::Zeroable::zeroed();
-        let picture =
-            self.picture.take().unwrap_or(Picture { edition, uploaded, unread: true, tally, levels: 0 });
-        hub.collect(self.id, cast)?;
+        self.cast(hub, kind, host)?;
         self.picture = Some(Picture { unread: true, ..picture });
         Ok(())
+    }
+
+    fn cast(&mut self, hub: &mut Hub, kind: PassKind, host: Option<&HostImages>) -> Result<()> {
+        for (volume, id) in &self.volumes {
+            let (gpu, residency) = hub.resident(*id);
+            residency.focus_on(gpu, &self.setup.focus(volume))?;
+        }
+        let id_of = |drawn| self.volumes.iter().find(|(volume, _)| volume == drawn).map(|&(_, id)| id);
+        let (gpu, layers) = hub.residents(self.setup.volumes().filter_map(id_of));
+        let cast = self.canvas.cast_rays(gpu, &layers, &self.setup, kind, host)?;
+        self.ids().try_for_each(|id| hub.collect(id, cast))
     }
 }

@@ -1,17 +1,16 @@
 //! The scene file: JSON in which all but a layer's source has a default.
 
 use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
-use serde::de::{Deserializer, Error as _};
 
-use super::defaults;
+use super::scene_keys::{SceneKeys, VERSION};
 use crate::error::{Error, Result};
-use crate::render::{Camera, Layer, Lod, Mode, Scene, Setup, TransferPoint};
+use crate::render::{Scene, Setup};
 use crate::source::{OpenOptions, Volume, is_generator};
 
-const VERSION: u32 = 1;
 const MOST_BYTES: u64 = 16 << 20;
 
 #[derive(Deserialize)]
@@ -19,55 +18,47 @@ struct Versioned {
     version: Option<u32>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct SceneKeys {
-    #[serde(rename = "version")]
-    _version: Option<u32>,
-    size: Option<[u32; 2]>,
-    background: Option<Vec<f64>>,
-    mode: Option<Mode>,
-    #[serde(default)]
-    camera: CameraKeys,
-    step: Option<f64>,
-    opacity_unit: Option<f64>,
-    shading: Option<bool>,
-    #[serde(default, deserialize_with = "lod")]
-    lod: Option<Lod>,
-    layers: Vec<LayerKeys>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct CameraKeys {
-    eye: Option<[f64; 3]>,
-    target: Option<[f64; 3]>,
-    up: Option<[f64; 3]>,
-    fov_y_deg: Option<f64>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct LayerKeys {
-    source: PathBuf,
-    #[serde(default)]
-    channel: u32,
-    #[serde(default)]
-    time: u32,
-    transfer: Option<Vec<TransferPoint>>,
-}
-
 impl Scene {
-    /// Reads a scene file, and opens its source with `options`.
+    /// Reads a scene file, and opens its sources with `options`.
     pub fn load(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
         let path = path.as_ref();
         let named = |failure: Error| failure.about(path.display());
         let keys = parse(&read_text(path)?).map_err(named)?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let scene =
-            keys.into_scene(|source| Volume::open_with(resolve(folder, source), options)).map_err(named)?;
+        let open = |source: &Path, labels| {
+            Volume::open_with(
+                resolve(folder, source),
+                &OpenOptions { labels: labels || options.labels, ..options.clone() },
+            )
+        };
+        let scene = keys.into_scene(open).map_err(named)?;
         Setup::new(&scene).map_err(named)?;
         Ok(scene)
+    }
+
+    /// Writes a scene file that [`load`](Self::load) reads back as this scene. Sources in or below
+    /// its folder are named relative to it. A host's own volumes and matrices cannot be saved.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        let (named, failed) =
+            (|failure: Error| failure.about(path.display()), |cause| Error::io(path, &cause));
+        if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+            return Err(named(Error::invalid("a scene file's name ends in .json")));
+        }
+        Setup::new(self).map_err(named)?;
+        let whole = std::path::absolute(path).map_err(failed)?;
+        let folder = whole.parent().unwrap_or(&whole);
+        let relative = |source: &Path| match source.strip_prefix(folder) {
+            Ok(below) if !is_generator(below) && below != Path::new("") => below.into(),
+            _ => source.into(),
+        };
+        let keys = SceneKeys::of_scene(self, relative).map_err(named)?;
+        let text =
+            serde_json::to_string_pretty(&keys).map_err(|cause| named(Error::invalid(cause.to_string())))?;
+        let mut file =
+            tempfile::Builder::new().make_in(folder, |name| fs::File::create_new(name)).map_err(failed)?;
+        writeln!(file, "{}", with_numbers_in_rows(&text)).map_err(failed)?;
+        file.persist(path).map(drop).map_err(|unsaved| failed(unsaved.error))
     }
 }
 
@@ -112,53 +103,22 @@ fn parse(text: &str) -> Result<SceneKeys> {
     }
 }
 
-fn lod<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Lod>, D::Error> {
-    let value = serde_json::Value::deserialize(from)?;
-    let fixed = value.as_u64().and_then(|level| level.try_into().ok()).map(Lod::Fixed);
-    let lod = fixed.or((value == "auto").then_some(Lod::Auto));
-    lod.map(Some)
-        .ok_or_else(|| D::Error::custom(format!("lod is \"auto\" or the number of a level, not {value}")))
-}
-
-impl SceneKeys {
-    fn into_scene(self, open: impl Fn(&Path) -> Result<Volume>) -> Result<Scene> {
-        let count = self.layers.len();
-        let Ok([LayerKeys { source, channel, time, transfer }]) = <[_; 1]>::try_from(self.layers) else {
-            return Err(Error::invalid(format!("a scene needs exactly one layer, and this has {count}")));
+/// Puts each list of numbers in pretty-printed JSON on one line.
+fn with_numbers_in_rows(text: &str) -> String {
+    let is_number =
+        |line: &str| line.trim_start().starts_with(|first: char| first == '-' || first.is_ascii_digit());
+    let (mut joined, mut in_row) = (String::new(), false);
+    for line in text.lines() {
+        let continues = is_number(line) || in_row;
+        joined += if continues && is_number(line) && in_row {
+            " "
+        } else if continues || joined.is_empty() {
+            ""
+        } else {
+            "\n"
         };
-        let volume = open(&source)?;
-        let (info, mode) = (volume.info(), self.mode.unwrap_or(defaults::mode(volume.info())));
-        let opacity_unit = self.opacity_unit.or(transfer.is_none().then(|| defaults::opacity_unit(info)));
-        let layer = match transfer {
-            Some(transfer) => Layer { volume: volume.clone(), channel, time, transfer },
-            None => Layer::new(&volume, channel, time, mode)?,
-        };
-        let plain = Scene::around(layer, mode);
-        let size = self.size.unwrap_or(plain.size);
-        let framing = Camera::framing(info, size, self.camera.fov_y_deg.unwrap_or(defaults::FOV_Y_DEG));
-        Ok(Scene {
-            size,
-            background: match self.background.as_deref() {
-                None => plain.background,
-                Some(&[red, green, blue]) => [red, green, blue, 1.0],
-                Some(&[red, green, blue, alpha]) => [red, green, blue, alpha],
-                Some(other) => {
-                    return Err(Error::invalid(format!(
-                        "background {other:?} needs red, green, blue and perhaps alpha"
-                    )));
-                }
-            },
-            camera: Camera {
-                eye: self.camera.eye.unwrap_or(framing.eye),
-                target: self.camera.target.unwrap_or(framing.target),
-                up: self.camera.up.unwrap_or(framing.up),
-                ..framing
-            },
-            step: self.step.unwrap_or(plain.step),
-            opacity_unit: opacity_unit.unwrap_or(plain.opacity_unit),
-            shading: self.shading.unwrap_or(plain.shading),
-            lod: self.lod.unwrap_or(plain.lod),
-            ..plain
-        })
+        joined += if continues { line.trim_start() } else { line };
+        in_row = is_number(line);
     }
+    joined
 }

@@ -5,7 +5,7 @@ use super::painter::Painter;
 use super::report::FrameReport;
 use crate::error::{Error, Result};
 use crate::gpu::Ticket;
-use crate::render::{Canvas, HostFrame, HostImages, Scene, Setup};
+use crate::render::{Canvas, HostFrame, HostImages, Mode, Scene, Setup};
 
 /// A scene and the picture of it, which is drawn frame by frame or all at once.
 pub struct View {
@@ -25,10 +25,9 @@ impl View {
         let setup = Setup::new(scene)?;
         let mut hub = shared.lock()?;
         let canvas = Canvas::new(&mut hub.gpu, scene.size)?;
-        let id = hub.acquire(&scene.layer()?.volume);
-        hub.balance().inspect_err(|_| hub.release(id))?;
+        let mut painter = Painter::new(canvas, setup);
+        painter.use_volumes(&mut hub, scene)?;
         drop(hub);
-        let painter = Painter { id, canvas, setup, picture: None };
         Ok(Self { scene: scene.clone(), painter, drawn: false, has_depth: false, lent: None, hub: shared })
     }
 
@@ -37,7 +36,7 @@ impl View {
         &self.scene
     }
 
-    /// Shows another scene. Resident bricks stay, whatever changes but the volume. After an error,
+    /// Shows another scene. Resident bricks stay, as long as a layer has their volume. After an error,
     /// the view has its old scene.
     pub fn set_scene(&mut self, scene: &Scene) -> Result<()> {
         if *scene == self.scene {
@@ -47,16 +46,7 @@ impl View {
         let mut hub = self.hub.lock()?;
         let canvas =
             (scene.size != self.scene.size).then(|| Canvas::new(&mut hub.gpu, scene.size)).transpose()?;
-        let (old, new) = (&self.scene.layer()?.volume, &scene.layer()?.volume);
-        if old != new {
-            self.painter.picture = None;
-            hub.release(self.painter.id);
-            self.painter.id = hub.acquire(new);
-            hub.balance().inspect_err(|_| {
-                hub.release(self.painter.id);
-                self.painter.id = hub.acquire(old);
-            })?;
-        }
+        self.painter.use_volumes(&mut hub, scene)?;
         if let Some(canvas) = canvas {
             hub.gpu.queues.finish()?;
             (self.painter.canvas, self.drawn) = (canvas, false);
@@ -115,14 +105,36 @@ impl View {
         self.painter.canvas.pixels(&mut self.hub.lock()?.gpu)
     }
 
+    /// The place in the world that a pixel shows, if it shows any: on a slice or a surface, at the
+    /// mean depth of what dvr composites, or at the peak of mip's last layer that has one.
+    ///
+    /// But for a slice, it casts the pixel's ray anew and waits for its bricks.
+    pub fn pick(&mut self, pixel: [u32; 2]) -> Result<Option<[f64; 3]>> {
+        if pixel[0] >= self.scene.size[0] || pixel[1] >= self.scene.size[1] {
+            return Err(Error::invalid(format!(
+                "pixel {pixel:?} lies outside the picture of {:?}",
+                self.scene.size
+            )));
+        }
+        let setup = Setup::picking(&self.scene, pixel)?;
+        if self.scene.mode == Mode::Slice {
+            return Ok(Some(setup.place_at(0.0)).filter(|&place| self.scene.has_voxel_at(place)));
+        }
+        let mut hub = self.hub.lock()?;
+        let mut painter = Painter::new(Canvas::new(&mut hub.gpu, [1, 1])?, setup);
+        painter.use_volumes(&mut hub, &self.scene)?;
+        let rendered = painter.render(&mut hub, None);
+        painter.release(&mut hub);
+        rendered.map(|_| painter.picked())
+    }
+
     fn frame(&mut self, frame: Option<&HostFrame>, to_completion: bool) -> Result<()> {
         let shared = self.hub.clone();
         let mut hub = shared.lock()?;
         let host = self.take_over(&hub, frame)?;
-        let volume = &self.scene.layer()?.volume;
         let painted = match to_completion {
             true => self.painter.render(&mut hub, host.as_ref()).map(drop),
-            false => self.painter.draw(&mut hub, volume, host.as_ref()),
+            false => self.painter.draw(&mut hub, host.as_ref()),
         };
         self.drawn |= self.painter.picture.is_some();
         let Some(host) = host else { return painted };
@@ -160,6 +172,6 @@ impl View {
 
 impl Drop for View {
     fn drop(&mut self) {
-        self.hub.peek().release(self.painter.id);
+        self.painter.release(&mut self.hub.peek());
     }
 }

@@ -9,6 +9,8 @@ type Mode = u32;
 const MODE_DEFAULT: Mode = 0;
 const MODE_DVR: Mode = 1;
 const MODE_MIP: Mode = 2;
+const MODE_ISO: Mode = 3;
+const MODE_SLICE: Mode = 4;
 
 #[repr(C)]
 struct Camera {
@@ -56,7 +58,7 @@ struct TransferPoint {
 #[unsafe(no_mangle)]
 extern "C" fn scoria_view_get_camera(view: Handle<View>, camera: Out<Camera>) -> Status {
     call(|| {
-        let crate::Camera { eye, target, up, fov_y_deg } = view.scene()?.camera;
+        let crate::Camera { eye, target, up, fov_y_deg, .. } = view.scene()?.camera;
         camera.fill(|| Ok(Camera { struct_size: 0, eye, target, up, fov_y_deg }))
     })
 }
@@ -69,7 +71,7 @@ extern "C" fn scoria_view_set_camera(view: Handle<View>, camera: In<Camera>) -> 
             let fov_y_deg = given(fov_y_deg).unwrap_or(defaults(scene).camera.fov_y_deg);
             let framing = crate::Camera::framing(scene.layers[0].volume.info(), scene.size, fov_y_deg);
             let [eye, target] = given([eye, target]).unwrap_or([framing.eye, framing.target]);
-            scene.camera = crate::Camera { eye, target, up: given(up).unwrap_or(framing.up), fov_y_deg };
+            scene.camera = crate::Camera { eye, target, up: given(up).unwrap_or(framing.up), ..framing };
             scene.matrices = None;
             Ok(())
         })
@@ -102,6 +104,8 @@ extern "C" fn scoria_view_get_style(view: Handle<View>, style: Out<Style>) -> St
                 mode: match scene.mode {
                     crate::Mode::Dvr => MODE_DVR,
                     crate::Mode::Mip => MODE_MIP,
+                    crate::Mode::Iso => MODE_ISO,
+                    crate::Mode::Slice => MODE_SLICE,
                 },
                 unshaded: (!scene.shading).into(),
                 fix_level: (scene.lod != Lod::Auto).into(),
@@ -125,6 +129,8 @@ extern "C" fn scoria_view_set_style(view: Handle<View>, style: In<Style>) -> Sta
                 MODE_DEFAULT => default.mode,
                 MODE_DVR => crate::Mode::Dvr,
                 MODE_MIP => crate::Mode::Mip,
+                MODE_ISO => crate::Mode::Iso,
+                MODE_SLICE => crate::Mode::Slice,
                 other => return Err(Failure::unknown(format!("mode {other}"))),
             };
             scene.shading = style.unshaded == 0;
@@ -205,7 +211,7 @@ extern "C" fn scoria_view_set_transfer(
 }
 
 fn defaults(scene: &Scene) -> Scene {
-    Scene::of_layer(scene.layers[0].clone())
+    Scene::of_layers(scene.layers.clone(), crate::engine::default_mode(scene.layers[0].volume.info()))
 }
 
 fn layer_at(scene: &mut Scene, index: u32) -> Outcome<&mut crate::Layer> {

@@ -26,6 +26,7 @@ pub(crate) struct BindingLayout {
     pub raw: vk::DescriptorSetLayout,
     kinds: &'static [vk::DescriptorType],
     name: &'static str,
+    elements: u32,
 }
 
 impl BindingLayout {
@@ -35,9 +36,20 @@ impl BindingLayout {
         kinds: &'static [vk::DescriptorType],
         stages: vk::ShaderStageFlags,
     ) -> Result<Self> {
+        Self::of_arrays(device, name, kinds, stages, 1)
+    }
+
+    /// A layout in which every binding is an array of this many elements.
+    pub fn of_arrays(
+        device: &Arc<Device>,
+        name: &'static str,
+        kinds: &'static [vk::DescriptorType],
+        stages: vk::ShaderStageFlags,
+        elements: u32,
+    ) -> Result<Self> {
         let binding = |(number, &kind)| {
             let binding = vk::DescriptorSetLayoutBinding::default().binding(number);
-            binding.descriptor_type(kind).descriptor_count(1).stage_flags(stages)
+            binding.descriptor_type(kind).descriptor_count(elements).stage_flags(stages)
         };
         let bindings: Vec<_> = (0..).zip(kinds).map(binding).collect();
         let create = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
@@ -45,7 +57,7 @@ impl BindingLayout {
         let raw = unsafe { device.raw().create_descriptor_set_layout(&create, None) }
             .or_cannot("create a set layout")?;
         device.name(raw, name);
-        Ok(Self { device: device.clone(), raw, kinds, name })
+        Ok(Self { device: device.clone(), raw, kinds, name, elements })
     }
 }
 
@@ -66,8 +78,11 @@ pub(crate) struct BindingSet {
 impl BindingSet {
     pub fn new(layout: &BindingLayout, bindings: &[Binding<'_>]) -> Result<Self> {
         let device = &layout.device;
-        let sizes: Vec<_> =
-            layout.kinds.iter().map(|&ty| vk::DescriptorPoolSize { ty, descriptor_count: 1 }).collect();
+        let sizes: Vec<_> = layout
+            .kinds
+            .iter()
+            .map(|&ty| vk::DescriptorPoolSize { ty, descriptor_count: layout.elements })
+            .collect();
         let create = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
         // SAFETY: `create` is complete, and `drop` destroys the pool.
         let pool = unsafe { device.raw().create_descriptor_pool(&create, None) }
@@ -88,6 +103,11 @@ impl BindingSet {
 
     /// Changes one binding. The GPU must not be using the set.
     pub fn rebind(&mut self, number: u32, binding: Binding<'_>) {
+        self.rebind_element(number, 0, binding);
+    }
+
+    /// As [`rebind`](Self::rebind), in an array.
+    pub fn rebind_element(&mut self, number: u32, element: u32, binding: Binding<'_>) {
         use vk::DescriptorType as Kind;
         let buffer = |buffer: &Buffer| {
             Some(vk::DescriptorBufferInfo::default().buffer(buffer.raw).range(vk::WHOLE_SIZE))
@@ -108,8 +128,11 @@ impl BindingSet {
                 (Kind::COMBINED_IMAGE_SAMPLER, None, image(view, sampler.raw))
             }
         };
-        let write =
-            vk::WriteDescriptorSet::default().dst_set(self.raw).dst_binding(number).descriptor_type(kind);
+        let write = vk::WriteDescriptorSet::default()
+            .dst_set(self.raw)
+            .dst_binding(number)
+            .dst_array_element(element)
+            .descriptor_type(kind);
         let write = if buffer.is_some() {
             write.buffer_info(buffer.as_slice())
         } else {

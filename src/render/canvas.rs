@@ -1,20 +1,24 @@
 //! The images of one picture and its waiting rays, and the passes that draw on them.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
 use ash::vk::{self, DescriptorType as Kind, ImageLayout, ImageUsageFlags as Usage};
 use bytemuck::bytes_of;
 use glam::{UVec3, uvec3};
 
 use super::host_frame::HostImages;
-use super::uniforms::Setup;
-use crate::error::{Error, Result};
+use super::setup::Setup;
+use crate::error::{Error, ErrorKind, Result};
 use crate::glsl::{self, Pass, TILE, Tally};
 use crate::gpu::{
     Binding, BindingLayout, BindingSet, Buffer, Gpu, Image, ImageDesc, PipelineDesc, Place, Purpose, Role,
     Ticket, shader,
 };
-use crate::residency::Residency;
+use crate::residency::{Residency, volume_layout};
 
 const HOST_DEPTH_BINDING: u32 = 5;
+const RAY_RESULT_BINDING: u32 = 6;
 
 /// Pixels between scouting rays: well below the size of a brick on screen.
 const SCOUT_SPACING: u32 = 6;
@@ -41,9 +45,17 @@ pub(crate) struct Canvas {
     view: Buffer,
     tally: Buffer,
     tally_readback: Buffer,
-    /// These two are made when first needed.
+    /// These are made when first needed.
+    composing: Option<Composing>,
     pixels: Option<Buffer>,
     delivery: Option<(BindingLayout, BindingSet)>,
+}
+
+/// What the caster of several layers needs beyond the other.
+struct Composing {
+    ray_result: Image,
+    /// For each size of that caster, the set of all its volumes.
+    volumes: BTreeMap<u32, (BindingLayout, BindingSet)>,
 }
 
 impl Canvas {
@@ -54,20 +66,7 @@ impl Canvas {
                 "size {size:?} is too large; this device draws at most {most} pixels a side"
             )));
         }
-        let image = |name, format, usage| {
-            let (size, usage) = (uvec3(size[0], size[1], 1), Usage::STORAGE | usage);
-            Image::new(
-                device,
-                &ImageDesc {
-                    name,
-                    kind: vk::ImageType::TYPE_2D,
-                    format,
-                    size,
-                    usage,
-                    purpose: Purpose::Picture,
-                },
-            )
-        };
+        let image = |name, format, usage| pixel_image(gpu, size, name, format, usage);
         let light = image("ray light", vk::Format::R32G32B32A32_SFLOAT, Usage::empty())?;
         let progress = image("ray progress", vk::Format::R32_UINT, Usage::empty())?;
         let picture = image("picture", vk::Format::R8G8B8A8_UNORM, Usage::SAMPLED | Usage::TRANSFER_SRC)?;
@@ -78,7 +77,8 @@ impl Canvas {
         let tally_readback = buffer("ray tally readback", size_of::<Tally>(), Place::Readback)?;
 
         const IMAGE: Kind = Kind::STORAGE_IMAGE;
-        let kinds = &[Kind::UNIFORM_BUFFER, Kind::STORAGE_BUFFER, IMAGE, IMAGE, IMAGE, Kind::SAMPLED_IMAGE];
+        let kinds =
+            &[Kind::UNIFORM_BUFFER, Kind::STORAGE_BUFFER, IMAGE, IMAGE, IMAGE, Kind::SAMPLED_IMAGE, IMAGE];
         let layout = BindingLayout::new(device, "canvas", kinds, vk::ShaderStageFlags::COMPUTE)?;
         let images = [&picture.view, &light.view, &progress.view];
         let bindings: Vec<_> = [Binding::Uniform(&view), Binding::Storage(&tally)]
@@ -99,51 +99,99 @@ impl Canvas {
             view,
             tally,
             tally_readback,
+            composing: None,
             pixels: None,
             delivery: None,
         })
     }
 
-    /// Submits one pass of the ray caster. The canvas's earlier passes must have finished.
+    /// Submits one pass of a ray caster, over the residency of each drawn layer. The canvas's earlier passes must have finished.
     pub fn cast_rays(
         &mut self,
         gpu: &mut Gpu,
-        residency: &mut Residency,
+        layers: &[&Residency],
         setup: &Setup,
         kind: PassKind,
         host: Option<&HostImages>,
     ) -> Result<Ticket> {
-        if let Some(focus) = &setup.focus {
-            residency.focus_on(gpu, focus)?;
+        let (shader, volumes) = setup.caster();
+        if let Some(volumes) = volumes {
+            self.bind_volumes(gpu, layers, volumes)?;
         }
+        let (volume_layout, volume_set) = match self.composing.as_ref().zip(volumes) {
+            Some((composing, volumes)) => (&composing.volumes[&volumes].0, &composing.volumes[&volumes].1),
+            None => (layers[0].layout(), layers[0].set()),
+        };
         let depth = host.and_then(|host| host.depth.as_ref().zip(host.frame.depth));
         // Without a depth image the binding is never read, but it must hold something.
         self.set
             .rebind(HOST_DEPTH_BINDING, Binding::Texture(depth.map_or(&self.picture.view, |(view, _)| view)));
-        let constants = [&setup.constants[..], &[depth.is_some().into(), kind.preview.into()]].concat();
-        let sets = [residency.layout(), &self.layout];
+        let constants = [&[depth.is_some().into(), kind.preview.into()], &setup.constants[..]].concat();
         let caster = gpu.pipelines.get(&PipelineDesc {
-            shader: shader!("render/cast_rays"),
-            sets: &sets,
+            shader,
+            sets: &[volume_layout, &self.layout],
             constants: &constants,
         })?;
         let spacing = if kind.scout { SCOUT_SPACING } else { 1 };
         let pass = Pass { resume: kind.resume.into(), spacing, ladder: kind.ladder.into() };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
-        let after: Vec<_> = [residency.ready()].into_iter().chain(depth_drawn).collect();
 
-        gpu.queues.submit(Role::Render, &after, |commands| {
+        // The tables are made ready on this same role, so their work comes first without a wait.
+        gpu.queues.submit(Role::Render, depth_drawn.as_slice(), |commands| {
             commands.write(&self.view, 0, std::slice::from_ref(&*setup.view));
             commands.zero(&self.tally, 0..self.tally.size());
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
             });
-            commands.dispatch(&caster, &[residency.set(), &self.set], bytes_of(&pass), self.tiles(spacing));
+            commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), self.tiles(spacing));
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])
             });
             commands.copy(&self.tally, &self.tally_readback);
         })
+    }
+
+    /// Fills a set of so many volumes. Places beyond the last layer repeat the first.
+    fn bind_volumes(&mut self, gpu: &mut Gpu, layers: &[&Residency], volumes: u32) -> Result<()> {
+        let composing = match &mut self.composing {
+            Some(composing) => composing,
+            empty => {
+                let ray_result = pixel_image(
+                    gpu,
+                    self.size,
+                    "ray result",
+                    vk::Format::R32G32B32A32_SFLOAT,
+                    Usage::empty(),
+                )?;
+                gpu.queues.submit(Role::Render, &[], |commands| commands.prepare(&ray_result.view))?;
+                empty.insert(Composing { ray_result, volumes: BTreeMap::new() })
+            }
+        };
+        self.set.rebind(RAY_RESULT_BINDING, Binding::StorageImage(&composing.ray_result.view));
+        let (_, set) = match composing.volumes.entry(volumes) {
+            Entry::Occupied(made) => made.into_mut(),
+            Entry::Vacant(place) => {
+                let (needed, most) =
+                    (3 * volumes + 1, gpu.device.limits().max_per_stage_descriptor_storage_buffers);
+                if needed > most {
+                    let message = format!(
+                        "{} layers need {needed} storage buffers in one shader, and this device allows {most}",
+                        layers.len()
+                    );
+                    return Err(Error::new(ErrorKind::Unsupported, message));
+                }
+                let layout = volume_layout(&gpu.device, volumes)?;
+                let set = BindingSet::new(&layout, &[])?;
+                place.insert((layout, set))
+            }
+        };
+        for element in 0..volumes {
+            let residency = layers.get(element as usize).unwrap_or(&layers[0]);
+            (0..)
+                .zip(residency.bindings())
+                .for_each(|(number, binding)| set.rebind_element(number, element, binding));
+        }
+        Ok(())
     }
 
     /// What the latest pass found. It must have finished.
@@ -210,4 +258,18 @@ impl Canvas {
     fn tiles(&self, spacing: u32) -> UVec3 {
         uvec3(self.size[0].div_ceil(TILE * spacing), self.size[1].div_ceil(TILE * spacing), 1)
     }
+}
+
+fn pixel_image(
+    gpu: &Gpu,
+    [width, height]: [u32; 2],
+    name: &str,
+    format: vk::Format,
+    usage: Usage,
+) -> Result<Image> {
+    let (size, usage) = (uvec3(width, height, 1), Usage::STORAGE | usage);
+    Image::new(
+        &gpu.device,
+        &ImageDesc { name, kind: vk::ImageType::TYPE_2D, format, size, usage, purpose: Purpose::Picture },
+    )
 }

@@ -2,13 +2,17 @@
 
 mod canvas;
 mod host_frame;
+mod layer;
+mod placing;
 mod rays;
 mod scene;
+mod setup;
 mod transfer;
-mod uniforms;
 
 pub(crate) use canvas::{Canvas, PassKind};
 pub(crate) use host_frame::HostImages;
 pub use host_frame::{HostFrame, HostImage, TimelinePoint};
-pub use scene::{Camera, Layer, Lod, Matrices, Mode, Scene, TransferPoint};
-pub(crate) use uniforms::Setup;
+pub use layer::{Layer, TransferPoint};
+pub(crate) use scene::check_layer_count;
+pub use scene::{Camera, ClipPlane, Crop, Lod, Matrices, Mode, Scene};
+pub(crate) use setup::Setup;

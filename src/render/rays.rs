@@ -2,7 +2,7 @@
 
 use glam::{DAffine3, DMat4, DVec3, DVec4, dvec3};
 
-use super::scene::{Camera, Matrices, Scene};
+use super::scene::{Camera, Matrices, Mode, Scene};
 use crate::error::{Error, Result};
 
 /// The ray of pixel (x, y) is at `eye + origin + depth × direction`, where each of those two is
@@ -10,7 +10,9 @@ use crate::error::{Error, Result};
 #[derive(Debug)]
 pub(super) struct Rays {
     pub eye: DVec3,
-    pub origin: [DVec3; 3],
+    /// For each of three panes side by side. All but slices use the first alone.
+    pub origin: [[DVec3; 3]; 3],
+    pub pane_width: u32,
     pub direction: [DVec3; 3],
     pub near: f64,
     /// The depth of a world offset from the eye is its dot product with this.
@@ -22,15 +24,20 @@ pub(super) struct Rays {
 
 impl Rays {
     pub fn new(scene: &Scene) -> Result<Self> {
-        let [width, height] = scene.size.map(f64::from);
         match &scene.matrices {
-            Some(matrices) => Self::from_matrices(matrices, width, height),
-            None => Self::from_camera(&scene.camera, width, height),
+            Some(_) if scene.mode == Mode::Slice => {
+                Err(Error::invalid("a slice is placed by the camera, so it cannot have matrices"))
+            }
+            Some(matrices) => Self::from_matrices(matrices, scene.size),
+            None => Self::from_camera(scene),
         }
     }
 
-    fn from_camera(camera: &Camera, width: f64, height: f64) -> Result<Self> {
-        let Camera { eye, target, up, fov_y_deg } = *camera;
+    fn from_camera(scene: &Scene) -> Result<Self> {
+        let Camera { eye, target, up, fov_y_deg, ortho_height } = scene.camera;
+        if let Some(height) = ortho_height.filter(|height| !(height.is_finite() && *height > 0.0)) {
+            return Err(Error::invalid(format!("camera: ortho_height {height} must be above 0")));
+        }
         if !(fov_y_deg > 0.0 && fov_y_deg < 180.0) {
             return Err(Error::invalid(format!("camera: fov_y_deg {fov_y_deg} must lie between 0 and 180")));
         }
@@ -42,12 +49,37 @@ impl Rays {
         if right.length() < 1e-9 {
             return Err(Error::invalid(format!("camera: up {up:?} must point away from the line of sight")));
         }
-        let pitch = 2.0 * (fov_y_deg.to_radians() / 2.0).tan() / height;
-        let (right, down) = (right.normalize() * pitch, forward.cross(right.normalize()) * pitch);
+        let (right, down) = (right.normalize(), forward.cross(right.normalize()));
+        let (is_slice, [width, height]) = (scene.mode == Mode::Slice, scene.size);
+        let pane_width = if is_slice && scene.orthogonal { width.div_ceil(3) } else { width };
+        // Pixels of a pane of this height, about its centre.
+        let across = |pane: u32, right: DVec3, down: DVec3, pane_height: f64| {
+            let [right, down] = [right, down].map(|axis| axis * pane_height / f64::from(height));
+            [
+                right * (0.5 - f64::from(pane_width) * (f64::from(pane) + 0.5))
+                    + down * (0.5 - f64::from(height) / 2.0),
+                right,
+                down,
+            ]
+        };
+        let spread = 2.0 * (fov_y_deg.to_radians() / 2.0).tan();
+        let at_target = is_slice.then(|| spread * DVec3::from(target).distance(eye.into()));
+        let (origin, [centre, wider, taller]) = match ortho_height.or(at_target) {
+            Some(height) => {
+                let panes = [
+                    across(0, right, down, height),
+                    across(1, -forward, down, height),
+                    across(2, right, -forward, height),
+                ];
+                (panes, [DVec3::ZERO; 3])
+            }
+            None => ([[DVec3::ZERO; 3]; 3], across(0, right, down, spread)),
+        };
         Ok(Self {
-            eye: eye.into(),
-            origin: [DVec3::ZERO; 3],
-            direction: [forward + right * (0.5 - width / 2.0) + down * (0.5 - height / 2.0), right, down],
+            eye: if is_slice { target } else { eye }.into(),
+            origin,
+            pane_width,
+            direction: [forward + centre, wider, taller],
             near: 0.0,
             depth_axis: forward,
             depth_above: DVec4::ZERO,
@@ -55,7 +87,8 @@ impl Rays {
         })
     }
 
-    fn from_matrices(matrices: &Matrices, width: f64, height: f64) -> Result<Self> {
+    fn from_matrices(matrices: &Matrices, size: [u32; 2]) -> Result<Self> {
+        let [width, height] = size.map(f64::from);
         let (view, projection) =
             (DMat4::from_cols_array(&matrices.view), DMat4::from_cols_array(&matrices.projection));
         // A host that inverts its camera's matrix in floats gets the last row only nearly right.
@@ -88,14 +121,15 @@ impl Rays {
             .fold(f64::INFINITY, f64::min);
         let rays = Self {
             eye: to_world.w_axis.truncate(),
-            origin: spread(0),
+            origin: [spread(0); 3],
+            pane_width: size[0],
             direction: spread(1),
             near,
             depth_axis: view.row(2).truncate() * forward,
             depth_above: unproject.row(2) * forward,
             depth_below: unproject.row(3),
         };
-        let finite = rays.origin.iter().chain(&rays.direction).all(|part| part.is_finite())
+        let finite = rays.origin[0].iter().chain(&rays.direction).all(|part| part.is_finite())
             && rays.eye.is_finite()
             && near.is_finite();
         finite.then_some(rays).ok_or_else(|| {
@@ -103,10 +137,24 @@ impl Rays {
         })
     }
 
+    /// The same rays, with this pixel's as that of pixel (0, 0).
+    pub fn starting_at(mut self, [x, y]: [u32; 2]) -> Self {
+        self.origin[0] = self.origin[(x / self.pane_width).min(2) as usize];
+        for part in [&mut self.origin[0], &mut self.direction] {
+            part[0] += part[1] * f64::from(x) + part[2] * f64::from(y);
+        }
+        self
+    }
+
+    /// The place on the ray of pixel (0, 0) at a depth.
+    pub fn first_ray_at(&self, depth: f64) -> DVec3 {
+        self.eye + self.origin[0][0] + self.direction[0] * depth
+    }
+
     /// The depth from which a pixel is at least this wide.
     pub fn depth_of_pixel(&self, width: f64) -> f64 {
         let pitch = |parts: &[DVec3; 3]| parts[1].length().min(parts[2].length());
-        match width - pitch(&self.origin) {
+        match width - pitch(&self.origin[0]) {
             lacking if lacking <= 0.0 => f64::NEG_INFINITY,
             lacking => lacking / pitch(&self.direction),
         }

@@ -1,10 +1,14 @@
 //! What to draw. A complete picture depends on this alone.
 
-use serde::Deserialize;
+use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
+use super::layer::{Layer, is_fraction};
 use crate::error::{Error, Result};
-use crate::glsl::TRANSFER_POINTS;
-use crate::source::Volume;
+use crate::glsl::{MOST_LAYERS, MOST_PLANES, SCENE_POINTS};
+
+/// Beside the six faces of the crop box.
+const MOST_CLIP_PLANES: usize = MOST_PLANES as usize - 6;
 
 /// The finest step, in voxels. Finer ones only cost time.
 const LEAST_STEP: f64 = 1.0 / 64.0;
@@ -23,20 +27,33 @@ pub struct Scene {
     pub camera: Camera,
     /// A host's own camera.
     pub matrices: Option<Matrices>,
-    /// The world distance between samples at level 0. Coarser levels scale it.
+    /// The world distance between samples at level 0 of the finest layer. Coarser levels scale it.
     pub step: f64,
     /// The world distance over which a transfer function's opacity applies.
     pub opacity_unit: f64,
-    /// Whether a headlight shades the samples, in [`Mode::Dvr`].
+    /// Whether a headlight shades the samples, in [`Mode::Dvr`] and [`Mode::Iso`].
     pub shading: bool,
     /// Which level is sampled.
     pub lod: Lod,
-    /// What is drawn: exactly one layer.
+    /// Makes [`Lod::Auto`] take pixels for `2^lod_bias` times their size: above 0 is coarser.
+    pub lod_bias: f64,
+    /// Only what is inside this box is drawn.
+    pub crop: Option<Crop>,
+    /// Up to six more cuts. What is cut away casts no shadow and bends no normal.
+    pub clip_planes: Vec<ClipPlane>,
+    /// The direction towards a light that casts shadows, in [`Mode::Dvr`] and [`Mode::Iso`].
+    pub shadows: Option<[f64; 3]>,
+    /// Whether [`Mode::Slice`] draws three slices through the target side by side: the camera's own,
+    /// the one seen after a quarter turn about `up`, and the one seen from above.
+    pub orthogonal: bool,
+    /// Whether each sample takes a colour that stands for its level.
+    pub show_levels: bool,
+    /// What is drawn: from one to eight layers.
     pub layers: Vec<Layer>,
 }
 
 /// How the samples along a ray become a pixel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Mode {
@@ -44,6 +61,10 @@ pub enum Mode {
     Dvr,
     /// Maximum intensity projection: the largest value shows.
     Mip,
+    /// Opaque surfaces, where a layer's values reach its [`iso`](Layer::iso).
+    Iso,
+    /// The plane through the camera's target that faces its eye, without perspective.
+    Slice,
 }
 
 /// The choice of level.
@@ -56,7 +77,7 @@ pub enum Lod {
     Fixed(u32),
 }
 
-/// A pinhole camera in a right-handed world. It may be inside the volume.
+/// A camera in a right-handed world. It may be inside the volume.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Camera {
@@ -68,6 +89,8 @@ pub struct Camera {
     pub up: [f64; 3],
     /// The angle from the top of the picture to the bottom, in degrees.
     pub fov_y_deg: f64,
+    /// Makes the rays parallel, with this world distance from the top of the picture to the bottom.
+    pub ortho_height: Option<f64>,
 }
 
 /// A camera as a Vulkan host has it. Both matrices are column-major.
@@ -82,39 +105,74 @@ pub struct Matrices {
     pub projection: [f64; 16],
 }
 
-/// A point of a transfer function: a physical value, then red, green, blue and opacity in 0..1.
-pub type TransferPoint = [f64; 5];
+/// A box along the world's axes.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Crop {
+    /// The lowest corner.
+    pub min: [f64; 3],
+    /// The highest corner.
+    pub max: [f64; 3],
+}
 
-/// One channel of a volume at one time, and how it looks.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Layer {
-    /// The voxels.
-    pub volume: Volume,
-    /// The channel. A colour volume shows all of its own.
-    pub channel: u32,
-    /// The time point.
-    pub time: u32,
-    /// Points in rising order: linear between them, constant beyond. For a colour volume, the value
-    /// is a voxel's alpha in 0..255, and the colour tints the voxel's own.
-    pub transfer: Vec<TransferPoint>,
+/// A plane in the world, behind which everything is cut away.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ClipPlane {
+    /// Any point on it.
+    pub point: [f64; 3],
+    /// Points to the side that is kept.
+    pub normal: [f64; 3],
 }
 
 impl Scene {
-    /// The one layer.
-    pub(crate) fn layer(&self) -> Result<&Layer> {
-        match &self.layers[..] {
-            [layer] => Ok(layer),
-            layers => {
-                Err(Error::invalid(format!("a scene needs exactly one layer, and this has {}", layers.len())))
-            }
-        }
+    /// The smallest box around all layers, hidden ones too.
+    pub fn bounds(&self) -> Crop {
+        let corners = self.layers.iter().flat_map(|layer| layer.placed().corners());
+        let (min, max) = corners.fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(min, max), corner| {
+            (min.min(corner), max.max(corner))
+        });
+        Crop { min: min.into(), max: max.into() }
+    }
+
+    /// The smallest distance between the voxels of any layer.
+    pub(crate) fn finest_spacing(&self) -> f64 {
+        self.layers.iter().map(|layer| layer.placed().finest_spacing()).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether a visible layer has a voxel here that is not cut away.
+    pub(crate) fn has_voxel_at(&self, place: [f64; 3]) -> bool {
+        let keeps = |plane: ClipPlane| {
+            (DVec3::from(place) - DVec3::from(plane.point)).dot(plane.normal.into()) >= 0.0
+        };
+        self.planes().all(keeps)
+            && self.layers.iter().any(|layer| layer.visible && layer.voxel_at(place).is_some())
+    }
+
+    /// The crop box's faces, then the clip planes.
+    pub(super) fn planes(&self) -> impl Iterator<Item = ClipPlane> {
+        let faces =
+            |Crop { min, max }| DVec3::AXES.into_iter().flat_map(move |axis| [(min, axis), (max, -axis)]);
+        let faces = self
+            .crop
+            .into_iter()
+            .flat_map(faces)
+            .map(|(point, normal)| ClipPlane { point, normal: normal.into() });
+        faces.chain(self.clip_planes.iter().copied())
     }
 
     /// Refuses values that make no sense. The camera is checked when its rays are made.
     pub(crate) fn check(&self) -> Result<()> {
-        let layer = self.layer()?;
-        let (levels, least_step) = (layer.volume.levels(), LEAST_STEP * layer.volume.info().finest_spacing());
+        check_layer_count(self.layers.len())?;
+        for (index, layer) in self.layers.iter().enumerate() {
+            layer.check().map_err(|failure| {
+                if self.layers.len() > 1 { failure.about(format!("layer {index}")) } else { failure }
+            })?;
+        }
+        let levels = self.layers.iter().map(|layer| layer.volume.levels()).max().unwrap_or(0);
+        let points: usize = self.layers.iter().map(|layer| layer.transfer.len()).sum();
+        let least_step = LEAST_STEP * self.finest_spacing();
+        let is_direction = |vector: [f64; 3]| DVec3::from(vector).try_normalize().is_some();
         let problem = if self.size.contains(&0) {
             format!("size {:?} has no pixels", self.size)
         } else if !self.background.iter().all(is_fraction) {
@@ -127,27 +185,24 @@ impl Scene {
             && level >= levels
         {
             format!("there is no level {level} for lod; the volume has {levels}, counted from 0")
-        } else {
-            return layer.check();
-        };
-        Err(Error::invalid(problem))
-    }
-}
-
-impl Layer {
-    fn check(&self) -> Result<()> {
-        self.volume.info().stack(self.channel, self.time)?;
-        let points = &self.transfer;
-        let problem = if points.is_empty() || points.len() > TRANSFER_POINTS as usize {
-            format!("transfer has {} points; give it from 1 to {TRANSFER_POINTS}", points.len())
-        } else if let Some(point) =
-            points.iter().find(|point| !(point[0].is_finite() && point[1..].iter().all(is_fraction)))
+        } else if !(-32.0..=32.0).contains(&self.lod_bias) {
+            format!("lod_bias {} must lie between -32 and 32", self.lod_bias)
+        } else if points > SCENE_POINTS as usize {
+            format!("the transfer functions have {points} points together, and can have {SCENE_POINTS}")
+        } else if let Some(Crop { min, max }) = self.crop
+            && !DVec3::from(min).cmple(max.into()).all()
+        {
+            format!("crop: min {min:?} must not lie above max {max:?}")
+        } else if self.clip_planes.len() > MOST_CLIP_PLANES {
+            format!("there are {} clip planes, and can be {MOST_CLIP_PLANES}", self.clip_planes.len())
+        } else if let Some(ClipPlane { point, normal }) =
+            self.planes().find(|plane| !(DVec3::from(plane.point).is_finite() && is_direction(plane.normal)))
         {
             format!(
-                "transfer point {point:?} needs a finite value, then red, green, blue and opacity in 0..1"
+                "a plane to cut at needs a finite point and a normal with a direction, not {point:?} and {normal:?}"
             )
-        } else if let Some(pair) = points.windows(2).find(|pair| pair[0][0] > pair[1][0]) {
-            format!("transfer values must rise, but {} follows {}", pair[1][0], pair[0][0])
+        } else if let Some(light) = self.shadows.filter(|&light| !is_direction(light)) {
+            format!("shadows {light:?} must be the direction towards the light")
         } else {
             return Ok(());
         };
@@ -155,6 +210,11 @@ impl Layer {
     }
 }
 
-fn is_fraction(value: &f64) -> bool {
-    (0.0..=1.0).contains(value)
+pub(crate) fn check_layer_count(count: usize) -> Result<()> {
+    match (1..=MOST_LAYERS as usize).contains(&count) {
+        true => Ok(()),
+        false => {
+            Err(Error::invalid(format!("a scene has from 1 to {MOST_LAYERS} layers, and this has {count}")))
+        }
+    }
 }

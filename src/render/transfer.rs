@@ -1,10 +1,10 @@
 //! A transfer function in texels, and the ranges of texels that it shows.
 
-use bytemuck::Zeroable;
 use glam::Vec4;
 
-use super::scene::{Layer, Mode};
-use crate::glsl::{TRANSFER_POINTS, TransferSegment, UNROLLED_SEGMENTS};
+use super::layer::Layer;
+use super::scene::Mode;
+use crate::glsl::{Focus, TransferSegment, UNROLLED_SEGMENTS};
 use crate::stream::TexelCode;
 
 /// The most visible ranges that the shader tells apart.
@@ -12,16 +12,18 @@ const RANGES: usize = 4;
 
 pub(super) struct Transfer {
     points: Vec<(f32, Vec4)>,
+    iso: f32,
 }
 
 impl Transfer {
     pub fn new(layer: &Layer, code: &TexelCode) -> Self {
         let info = layer.volume.info();
+        let texel =
+            |value: f64| code.texel(if info.color { value } else { (value - info.intercept) / info.slope });
         let point = |&[value, red, green, blue, opacity]: &[f64; 5]| {
-            let stored = if info.color { value } else { (value - info.intercept) / info.slope };
-            (code.texel(stored), glam::dvec4(red, green, blue, opacity).as_vec4())
+            (texel(value), glam::dvec4(red, green, blue, opacity).as_vec4())
         };
-        Self { points: layer.transfer.iter().map(point).collect() }
+        Self { points: layer.transfer.iter().map(point).collect(), iso: texel(layer.iso) }
     }
 
     /// How many segments the shader unrolls, or 0 if it must search. Counts are rounded up, so that
@@ -36,50 +38,63 @@ impl Transfer {
         self.points[self.points.len() - 1].0 - self.points[0].0
     }
 
-    pub fn segments(&self) -> [TransferSegment; TRANSFER_POINTS as usize] {
-        let mut segments =
-            [TransferSegment { start: f32::MAX, ..Zeroable::zeroed() }; TRANSFER_POINTS as usize];
-        for (index, &(start, color)) in self.points.iter().enumerate() {
+    /// One for each point. The last has no rise.
+    pub fn segments(&self) -> impl Iterator<Item = TransferSegment> {
+        self.points.iter().enumerate().map(|(index, &(start, color))| {
             let (end, next) = self.points.get(index + 1).copied().unwrap_or((start, color));
             let steepness = (1.0 / (end - start)).min(1e30);
-            segments[index] = TransferSegment {
+            TransferSegment {
                 color: color.into(),
                 rise: (next - color).into(),
                 start,
                 steepness,
                 unused: [0.0; 2],
-            };
-        }
-        segments
+            }
+        })
     }
 
     /// Open ranges outside which nothing shows. In mip, one range, at whose end the picture stops changing.
     pub fn visible(&self, mode: Mode) -> Vec<[f32; 2]> {
         let (first, last) = (self.points[0], self.points[self.points.len() - 1]);
-        if mode == Mode::Mip {
-            return vec![[first.0, last.0.next_up()]];
+        match mode {
+            Mode::Mip => return vec![[first.0, last.0.next_up()]],
+            // Below by more than a denormal number, which a GPU would take for 0.
+            Mode::Iso => return vec![[self.iso.next_down() - f32::MIN_POSITIVE, f32::MAX]],
+            Mode::Dvr | Mode::Slice => {}
         }
         let points: Vec<_> = [(f32::MIN, first.1)]
             .into_iter()
             .chain(self.points.iter().copied())
             .chain([(f32::MAX, last.1)])
             .collect();
-        let mut ranges: Vec<[f32; 2]> = Vec::new();
-        for pair in points.windows(2).filter(|pair| pair[0].1.w > 0.0 || pair[1].1.w > 0.0) {
-            // At a step, the value itself has the opacity of the lower side.
-            let (from, to) =
-                (pair[0].0, if pair[0].0 == pair[1].0 { pair[1].0.next_up() } else { pair[1].0 });
-            match ranges.last_mut() {
-                Some([_, end]) if *end >= from => *end = end.max(to),
-                _ => ranges.push([from, to]),
-            }
+        let shown = points.windows(2).filter(|pair| pair[0].1.w > 0.0 || pair[1].1.w > 0.0);
+        // At a step, the value itself has the opacity of the lower side.
+        let end = |pair: &[(f32, Vec4)]| {
+            if pair[0].0 == pair[1].0 { pair[1].0.next_up() + f32::MIN_POSITIVE } else { pair[1].0 }
+        };
+        shown.map(|pair| [pair[0].0, end(pair)]).collect()
+    }
+}
+
+/// Joins ranges into the few that a shader tells apart, by closing the narrowest gaps.
+pub(super) fn focus(mut parts: Vec<[f32; 2]>) -> Focus {
+    parts.sort_by(|one, other| one[0].total_cmp(&other[0]));
+    let mut ranges: Vec<[f32; 2]> = Vec::new();
+    for [from, to] in parts {
+        match ranges.last_mut() {
+            Some([_, end]) if *end >= from => *end = end.max(to),
+            _ => ranges.push([from, to]),
         }
-        while ranges.len() > RANGES {
-            let gap = |after: usize| ranges[after][0] - ranges[after - 1][1];
-            let narrowest = (1..ranges.len()).min_by(|&a, &b| gap(a).total_cmp(&gap(b))).unwrap_or(1);
-            ranges[narrowest - 1][1] = ranges.remove(narrowest)[1];
-        }
-        ranges
+    }
+    while ranges.len() > RANGES {
+        let gap = |after: usize| ranges[after][0] - ranges[after - 1][1];
+        let narrowest = (1..ranges.len()).min_by(|&a, &b| gap(a).total_cmp(&gap(b))).unwrap_or(1);
+        ranges[narrowest - 1][1] = ranges.remove(narrowest)[1];
+    }
+    ranges.resize(RANGES, [f32::MAX, f32::MIN]);
+    Focus {
+        from: std::array::from_fn(|index| ranges[index][0]),
+        to: std::array::from_fn(|index| ranges[index][1]),
     }
 }
 
@@ -88,8 +103,9 @@ mod tests {
     use super::*;
 
     fn visible(opacities: &[(f32, f32)]) -> Vec<[f32; 2]> {
-        Transfer { points: opacities.iter().map(|&(value, opacity)| (value, Vec4::splat(opacity))).collect() }
-            .visible(Mode::Dvr)
+        let points = opacities.iter().map(|&(value, opacity)| (value, Vec4::splat(opacity))).collect();
+        let Focus { from, to } = focus(Transfer { points, iso: 0.0 }.visible(Mode::Dvr));
+        from.into_iter().zip(to).filter(|(from, to)| from < to).map(Into::into).collect()
     }
 
     #[test]

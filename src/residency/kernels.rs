@@ -12,8 +12,9 @@ use crate::glsl::{Batch, Focus, GROUP, Measuring};
 use crate::gpu::{BindingLayout, BindingSet, Commands, Device, Gpu, Pipeline, PipelineDesc, shader};
 use crate::stream::TexelFormat;
 
-/// The layout of the set that `scoria.glsl` declares. It is the same for every volume.
-pub(crate) fn volume_layout(device: &Arc<Device>) -> Result<BindingLayout> {
+/// The layout of the set that `scoria.glsl` declares. It is the same for every volume. Shaders that
+/// read several have an array of each binding.
+pub(crate) fn volume_layout(device: &Arc<Device>, volumes: u32) -> Result<BindingLayout> {
     const KINDS: &[Kind] = &[
         Kind::UNIFORM_BUFFER,
         Kind::STORAGE_BUFFER,
@@ -21,7 +22,8 @@ pub(crate) fn volume_layout(device: &Arc<Device>) -> Result<BindingLayout> {
         Kind::STORAGE_BUFFER,
         Kind::COMBINED_IMAGE_SAMPLER,
     ];
-    BindingLayout::new(device, "volume", KINDS, vk::ShaderStageFlags::ALL)
+    let stages = if volumes == 1 { vk::ShaderStageFlags::ALL } else { vk::ShaderStageFlags::COMPUTE };
+    BindingLayout::of_arrays(device, "volume", KINDS, stages, volumes)
 }
 
 pub(super) struct Kernels {
@@ -86,13 +88,13 @@ impl Kernels {
         &self,
         commands: &Commands<'_>,
         volume: &BindingSet,
-        focus: &Focus,
+        (&channel, focus): (&u32, &Focus),
         slots: u32,
         batch: bool,
     ) {
         const MOST_GROUPS: u32 = 65535;
         for first in (0..slots).step_by(MOST_GROUPS as usize) {
-            let push = Measuring { focus: *focus, first, batch: batch.into(), unused: [0; 2] };
+            let push = Measuring { focus: *focus, first, batch: batch.into(), channel, unused: 0 };
             commands.dispatch(
                 &self.clear,
                 &[volume],

@@ -5,7 +5,7 @@
 //! asked. So by the time a slot is unmapped, all its readers have retired, and the upload, which
 //! waits for that, can run beside the next client.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -52,8 +52,8 @@ pub(crate) struct Residency {
     ready: Ticket,
     /// A batch that is in its slots once the ticket is reached, but not yet in the tables.
     uploading: Option<(Batch, Ticket, HashSet<Item>)>,
-    /// The texels that the clearance of every resident brick is measured from.
-    focus: Option<Focus>,
+    /// For some channels, the texels that the clearance of their resident bricks is measured from.
+    focus: BTreeMap<u32, Focus>,
     /// Names the picture or job that passes belong to. Never 0.
     work: u32,
 }
@@ -137,7 +137,7 @@ impl Residency {
             timer: Timer::new(&gpu.device, "management")?,
             ready: gpu.queues.last(Role::Render),
             uploading: None,
-            focus: None,
+            focus: BTreeMap::new(),
             work: 1,
             layout: layout.clone(),
             footprint,
@@ -150,6 +150,11 @@ impl Residency {
     /// The set that `scoria.glsl` declares.
     pub fn set(&self) -> &BindingSet {
         &self.tables.set
+    }
+
+    /// What that set binds, in order.
+    pub fn bindings(&self) -> [Binding<'_>; 5] {
+        self.tables.bindings(&self.pool)
     }
 
     pub fn layout(&self) -> &BindingLayout {
@@ -167,6 +172,11 @@ impl Residency {
 
     pub fn slots(&self) -> u32 {
         self.footprint.slots()
+    }
+
+    /// Whether the pool has a slot for every brick.
+    pub fn holds_everything(&self) -> bool {
+        u128::from(self.slots()) >= self.footprint.table.all_bricks
     }
 
     pub fn batch_bricks(&self) -> u32 {
@@ -220,7 +230,7 @@ impl Residency {
                 self.kernels.free_orphans(commands, volume);
                 self.kernels.sort_caches(commands, volume, self.work);
             });
-            if let Some(focus) = &self.focus {
+            for focus in &self.focus {
                 self.kernels.measure_clearance(commands, volume, focus, batch.bricks, true);
             }
         })?;
@@ -229,15 +239,19 @@ impl Residency {
         Ok(())
     }
 
-    /// Says which texels the next client looks for, so that it can leap over all others. A change
-    /// costs one pass over the cell ranges of the resident bricks, and reloads none.
-    pub fn focus_on(&mut self, gpu: &mut Gpu, focus: &Focus) -> Result<()> {
-        if self.focus != Some(*focus) {
-            self.ready = gpu.queues.submit(Role::Render, &[], |commands| {
-                self.kernels.measure_clearance(commands, &self.tables.set, focus, self.pool.reached, false);
-            })?;
-            self.focus = Some(*focus);
+    /// Says which texels of some channels the next client looks for, so that it can leap over all
+    /// others. A change costs one pass over the cell ranges of resident bricks, and reloads none.
+    pub fn focus_on(&mut self, gpu: &mut Gpu, channels: &BTreeMap<u32, Focus>) -> Result<()> {
+        if channels.is_empty() || *channels == self.focus {
+            return Ok(());
         }
+        let before = std::mem::take(&mut self.focus);
+        self.ready = gpu.queues.submit(Role::Render, &[], |commands| {
+            for focus in channels.iter().filter(|(channel, focus)| before.get(channel) != Some(focus)) {
+                self.kernels.measure_clearance(commands, &self.tables.set, focus, self.pool.reached, false);
+            }
+        })?;
+        self.focus = channels.clone();
         Ok(())
     }
 

@@ -13,11 +13,12 @@ use crate::stream::Feed;
 
 pub(super) struct Tables {
     pub set: BindingSet,
-    #[cfg_attr(not(test), expect(dead_code, reason = "only shaders read it"))]
     pub entries: Buffer,
     /// Feedback, buckets and victims, then the lines of both caches.
     pub caches: Buffer,
-    _bound: (Buffer, Buffer, Sampler),
+    constants: Buffer,
+    cells: Buffer,
+    sampler: Sampler,
 }
 
 impl Tables {
@@ -39,14 +40,8 @@ impl Tables {
         let caches = buffer("cache lines", footprint.cache_bytes(), Purpose::Management)?;
         let cells = buffer("cell ranges", footprint.cell_bytes(), Purpose::Cache)?;
         let sampler = Sampler::new(&gpu.device)?;
-        let bindings = [
-            Binding::Uniform(&constants),
-            Binding::Storage(&entries),
-            Binding::Storage(&caches),
-            Binding::Storage(&cells),
-            Binding::Filtered(pool.view(), &sampler),
-        ];
-        let set = BindingSet::new(layout, &bindings)?;
+        let set =
+            BindingSet::new(layout, &bindings([&constants, &entries, &caches, &cells], pool, &sampler))?;
 
         let free =
             |order| Line { owner: Key { at: [0; 3], level_and_depth: glsl::FREE }, order, ..Line::zeroed() };
@@ -59,8 +54,21 @@ impl Tables {
             commands.write(&caches, Footprint::FIRST_LINE, &lines);
         })?;
         gpu.queues.wait(written)?;
-        Ok(Self { set, entries, caches, _bound: (constants, cells, sampler) })
+        Ok(Self { set, entries, caches, constants, cells, sampler })
     }
+
+    pub fn bindings<'a>(&'a self, pool: &'a BrickPool) -> [Binding<'a>; 5] {
+        bindings([&self.constants, &self.entries, &self.caches, &self.cells], pool, &self.sampler)
+    }
+}
+
+fn bindings<'a>(
+    [constants, entries, caches, cells]: [&'a Buffer; 4],
+    pool: &'a BrickPool,
+    sampler: &'a Sampler,
+) -> [Binding<'a>; 5] {
+    use Binding::{Filtered, Storage, Uniform};
+    [Uniform(constants), Storage(entries), Storage(caches), Storage(cells), Filtered(pool.view(), sampler)]
 }
 
 fn describe(feed: &Feed, footprint: &Footprint, pool_size: UVec3) -> Layout {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::input::Input;
 use super::on_demand::OnDemand;
-use super::{BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert};
+use super::{BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert, is_generator};
 use crate::error::{Error, Result};
 use crate::volume::{LevelShape, VolumeInfo};
 
@@ -15,6 +15,8 @@ use crate::volume::{LevelShape, VolumeInfo};
 pub struct Volume {
     source: Arc<dyn BrickSource>,
     name: Arc<str>,
+    /// What opens it again, from any folder. A host's volume has none.
+    input: Option<Arc<Path>>,
 }
 
 impl Volume {
@@ -32,16 +34,18 @@ impl Volume {
             Input::Bricks(source) => source,
             Input::Plain(reader) => Arc::new(cache::converted(path, &*reader, options)?),
         };
-        let name = path.to_string_lossy().into();
+        let name: Arc<str> = path.to_string_lossy().into();
         if let Some(warning) = source.warning() {
             tracing::warn!("{name}: {warning}");
         }
-        Ok(Self { source, name })
+        let whole =
+            path.exists().then(|| std::path::absolute(path).ok()).flatten().filter(|_| !is_generator(path));
+        Ok(Self { source, input: Some(whole.as_deref().unwrap_or(Path::new(&*name)).into()), name })
     }
 
     /// A volume whose voxels the program supplies on demand.
     pub fn from_source(source: impl VoxelSource + 'static) -> Result<Self> {
-        Ok(Self { source: Arc::new(OnDemand::new(source)?), name: "the host's volume".into() })
+        Ok(Self { source: Arc::new(OnDemand::new(source)?), name: "the host's volume".into(), input: None })
     }
 
     /// The volume's shape, type and place.
@@ -69,6 +73,10 @@ impl Volume {
             let levels = self.levels();
             Error::invalid(format!("there is no level {level}; the volume has {levels}, counted from 0"))
         })
+    }
+
+    pub(crate) fn input(&self) -> Option<&Path> {
+        self.input.as_deref()
     }
 
     /// What messages call the volume.

@@ -38,6 +38,11 @@ impl Geometry {
         DAffine3::from_cols(x, y, z, self.origin.into())
     }
 
+    /// Takes the origin off first, so that a place far from the world's origin stays precise.
+    pub(crate) fn world_to_voxel(&self, place: DVec3) -> DVec3 {
+        self.voxel_to_world().matrix3.inverse() * (place - DVec3::from(self.origin))
+    }
+
     /// Gives a direction to each axis of one voxel that has none, as in the header of a 2D image:
     /// at a right angle to the others, and of length 1.
     pub(crate) fn with_flat_axes_filled(mut self, size: [u32; 3]) -> Self {

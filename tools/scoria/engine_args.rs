@@ -87,7 +87,14 @@ impl DrawArgs {
         let volume = Volume::open_with(&self.input, &options).map_err(Failure::of_arguments)?;
         let mut scene = Scene::new(&volume)?;
         scene.size = self.size.unwrap_or(scene.size);
-        scene.camera = Camera::framing(volume.info(), scene.size, scene.camera.fov_y_deg);
+        scene.camera = match scene.camera.ortho_height {
+            Some(_) => Camera::facing(
+                volume.info(),
+                volume.info().size.iter().rposition(|&side| side == 1).unwrap_or(2),
+                scene.size,
+            ),
+            None => Camera::framing(volume.info(), scene.size, scene.camera.fov_y_deg),
+        };
         Ok(scene)
     }
 }

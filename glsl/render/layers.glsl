@@ -1,0 +1,137 @@
+// One sample of one layer among several: finding it, or finding how long the layer has nothing to show.
+
+layout(constant_id = 8) const uint LOOK_1 = 0u;
+layout(constant_id = 9) const uint LOOK_2 = 0u;
+layout(constant_id = 10) const uint LOOK_3 = 0u;
+layout(constant_id = 11) const uint LOOK_4 = 0u;
+layout(constant_id = 12) const uint LOOK_5 = 0u;
+layout(constant_id = 13) const uint LOOK_6 = 0u;
+layout(constant_id = 14) const uint LOOK_7 = 0u;
+
+// Written out, not looped, so that each layer's bindings and look are constants.
+#define FOR_LAYER(number, body) if (LAYERS > number) { scoria_volume_ = number; look = LOOK_##number; body; }
+#if SCORIA_VOLUMES_ == 1
+#define EACH_LAYER(body) FOR_LAYER(0, body)
+#elif SCORIA_VOLUMES_ == 2
+#define EACH_LAYER(body) FOR_LAYER(0, body) FOR_LAYER(1, body)
+#elif SCORIA_VOLUMES_ == 4
+#define EACH_LAYER(body) FOR_LAYER(0, body) FOR_LAYER(1, body) FOR_LAYER(2, body) FOR_LAYER(3, body)
+#else
+#define EACH_LAYER(body) \
+    FOR_LAYER(0, body) FOR_LAYER(1, body) FOR_LAYER(2, body) FOR_LAYER(3, body) \
+    FOR_LAYER(4, body) FOR_LAYER(5, body) FOR_LAYER(6, body) FOR_LAYER(7, body)
+#endif
+
+const float NEVER = 1e30;
+
+// A layer's own way along the ray.
+struct Track {
+    vec2 depths; // Between these, the ray is inside it.
+    uint level;
+    float next;  // The next sample that may show anything.
+};
+
+Track tracks[SCORIA_VOLUMES_];
+#define track tracks[scoria_volume_]
+
+// A sample's brick, or its stand-in, with the line in that brick's voxels.
+struct Spot {
+    ScoriaBrick brick;
+    ScoriaLevel shape;
+    uvec3 at;
+    uint level;
+    Line line;
+    float end; // The first sample beyond the brick.
+};
+
+bool missed; // Whether any layer lacks a brick at the sample at hand.
+
+// Starts the layer's track, and widens `span` to cover it.
+void start_track(Ray ray, bool followed, inout vec2 span) {
+    ray = inside_layer(ray);
+    bool met = followed && ray.near <= ray.far;
+    track = Track(met ? vec2(ray.near, ray.far) : vec2(NEVER, -NEVER), layer.first_level, 0.0);
+    span = vec2(min(span.x, track.depths.x), max(span.y, track.depths.y));
+}
+
+// Finds the brick of sample k. If there is nothing to sample, it moves the track on instead.
+bool find_spot(Ray ray, Steps steps, float k, vec4 light, out Spot spot) {
+    float depth = steps.first + k * steps.spacing;
+    if (depth < track.depths.x || depth > track.depths.y) {
+        track.next = depth > track.depths.y ? NEVER : max(ceil((track.depths.x - steps.first) / steps.spacing), k + 1.0);
+        return false;
+    }
+    while (depth >= layer.levels[track.level].far) {
+        track.level++;
+    }
+    ViewLevel place = layer.levels[track.level];
+    spot.level = track.level;
+    spot.shape = scoria_level(track.level);
+    spot.line = line_on(ray, steps, place);
+    Crossing bricks = cross_grid(spot.line, 1.0 / brick_side());
+    ivec3 box = box_at(bricks, k, -place.base, ivec3(spot.shape.bricks) - 1 - place.base);
+    float last = max(ceil((min(place.far, track.depths.y) - steps.first) / steps.spacing), k + 1.0);
+    spot.end = min(min(leave(bricks, k, box, 0.0), last), min(steps.count, k + LONGEST_VISIT));
+    spot.at = uvec3(box + place.base);
+    spot.line.start -= vec3(box) * brick_side();
+    track.next = spot.end;
+    work += 1.0;
+
+    uint entry = scoria_walk(spot.shape, layer.stack, spot.at);
+    if (!matters(scoria_range(entry), light)) {
+        return false;
+    }
+    spot.brick = scoria_brick(entry);
+    if (spot.brick.state == SCORIA_UNMAPPED) {
+        missed = true;
+        miss(2u + misses, spot.at, light, spot.brick, spot.level, spot.line);
+    }
+    return spot.brick.state != SCORIA_UNMAPPED;
+}
+
+// Reads sample k of a spot, unless its cell shows nothing. Either way it moves the track on.
+bool read_spot(Spot spot, float k, out ScoriaSlot slot, out vec4 texel) {
+    track.next = k + 1.0;
+    if (spot.brick.state == SCORIA_UNIFORM) {
+        texel = scoria_uniform(spot.brick);
+        return shows_some(vec2(strength(texel)));
+    }
+    slot = scoria_use(spot.brick);
+    float first = MODE == MODE_SLICE ? k : leap(slot, cross_grid(spot.line, cells_per_voxel()), k, spot.end);
+    if (first > k) {
+        track.next = min(first, spot.end);
+        return false;
+    }
+    texel = fetch(slot, spot.line.start + k * spot.line.stride);
+    return shows_some(vec2(strength(texel)));
+}
+
+vec3 tinted(vec3 color, uint level) {
+    return view.show_levels != 0u ? distinct_color(level) * (0.25 + 0.75 * max(max(color.r, color.g), color.b)) : color;
+}
+
+// Narrows the step before sample k, which is inside a surface, down to where the surface begins.
+float find_surface(Spot spot, ScoriaSlot slot, float k, float nearest) {
+    const uint HALVINGS = 6u;
+    vec2 between = vec2(clamp(nearest, k - 1.0, k), k);
+    for (uint turn = 0u; turn < HALVINGS && spot.brick.state == SCORIA_MAPPED; turn++) {
+        float middle = 0.5 * (between.x + between.y);
+        vec3 at = clamp(spot.line.start + middle * spot.line.stride, vec3(-2), brick_side() + 0.99);
+        between = shows_some(vec2(strength(fetch(slot, at)))) ? vec2(between.x, middle) : vec2(middle, between.y);
+    }
+    return 0.5 * (between.x + between.y);
+}
+
+// The texel of the channel that paints a surface. Until its brick is there, the surface's own stands in.
+vec4 paint(Spot spot, vec3 at, vec4 own) {
+    if (spot.level != track.level) {
+        return own;
+    }
+    ScoriaBrick brick = scoria_brick(scoria_walk(spot.shape, layer.paint_stack, spot.at));
+    if (brick.state == SCORIA_UNMAPPED) {
+        missed = true;
+        scoria_request(brick, priority(2u + misses));
+        return own;
+    }
+    return brick.state == SCORIA_UNIFORM ? scoria_uniform(brick) : fetch(scoria_use(brick), at);
+}

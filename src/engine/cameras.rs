@@ -1,0 +1,98 @@
+//! Cameras that show the whole of a volume or a scene.
+
+use glam::DVec3;
+
+use super::defaults::FOV_Y_DEG;
+use crate::render::{Camera, Mode, Scene};
+use crate::volume::VolumeInfo;
+
+impl Camera {
+    /// A camera that fits a whole volume into a picture of this size. It faces a patient, and looks
+    /// straight at a flat image.
+    pub fn framing(info: &VolumeInfo, size: [u32; 2], fov_y_deg: f64) -> Self {
+        Self::around(info, &info.corners(), size, fov_y_deg)
+    }
+
+    /// An orthographic camera on the middle slice across a voxel axis (0, 1, or else 2), which fits
+    /// that slice into a picture of this size. A patient appears as radiologists expect.
+    pub fn facing(info: &VolumeInfo, axis: usize, size: [u32; 2]) -> Self {
+        let axis = axis.min(2);
+        let (toward_eye, up) = across(info, axis);
+        let mut middle = DVec3::from(info.size.map(|side| f64::from(side - 1) / 2.0));
+        middle[axis] = middle[axis].ceil();
+        let target = info.geometry.voxel_to_world().transform_point3(middle);
+        let corners = info.corners().map(|corner| corner - target);
+        let height =
+            2.0 * corners.iter().map(|&corner| half_height(corner, toward_eye, up, size)).fold(0.0, f64::max);
+        let distance = corners[0].distance(corners[7]);
+        let eye = (target + toward_eye * distance).into();
+        Self { eye, target: target.into(), up: up.into(), fov_y_deg: FOV_Y_DEG, ortho_height: Some(height) }
+    }
+
+    /// Takes the direction from one volume, and fits all the corners in.
+    fn around(info: &VolumeInfo, corners: &[DVec3], size: [u32; 2], fov_y_deg: f64) -> Self {
+        let side = |axis: usize| f64::from(info.size[axis]) * info.geometry.spacing()[axis];
+        let (toward_eye, up) = match flat_axis(info) {
+            Some(axis) => across(info, axis),
+            None if side(2) < side(0).min(side(1)) / 8.0 => {
+                let (toward_eye, up) = across(info, 2);
+                (toward_eye - 0.3 * up, up)
+            }
+            None if info.geometry.anatomical => (DVec3::new(-0.45, 1.0, 0.25), DVec3::Z),
+            None => (DVec3::new(0.45, -1.0, 0.35), DVec3::Z),
+        };
+        let (toward_eye, rise) = (toward_eye.normalize(), (fov_y_deg.to_radians() / 2.0).tan());
+        let target = corners.iter().sum::<DVec3>() / corners.len() as f64;
+        let distance =
+            |corner: DVec3| corner.dot(toward_eye) + half_height(corner, toward_eye, up, size) / rise;
+        let distance = corners.iter().map(|&corner| distance(corner - target)).fold(0.0, f64::max);
+        Self {
+            eye: (target + toward_eye * distance).into(),
+            target: target.into(),
+            up: up.into(),
+            fov_y_deg,
+            ortho_height: None,
+        }
+    }
+}
+
+impl Scene {
+    /// The camera that suits the scene's layers, size and mode. There must be a layer.
+    pub(crate) fn default_camera(&self, fov_y_deg: f64) -> Camera {
+        let first = self.layers[0].placed();
+        if self.mode == Mode::Slice {
+            let size = [if self.orthogonal { self.size[0].div_ceil(3) } else { self.size[0] }, self.size[1]];
+            return Camera { fov_y_deg, ..Camera::facing(&first, flat_axis(&first).unwrap_or(2), size) };
+        }
+        let corners: Vec<_> = self.layers.iter().flat_map(|layer| layer.placed().corners()).collect();
+        Camera::around(&first, &corners, self.size, fov_y_deg)
+    }
+}
+
+fn flat_axis(info: &VolumeInfo) -> Option<usize> {
+    info.size.iter().rposition(|&side| side == 1)
+}
+
+/// Half the height that a picture needs, to hold something this far from its centre.
+fn half_height(offset: DVec3, toward_eye: DVec3, up: DVec3, [width, height]: [u32; 2]) -> f64 {
+    let right = up.cross(toward_eye).normalize();
+    let wide = offset.dot(right).abs() * f64::from(height) / f64::from(width);
+    wide.max(offset.dot(toward_eye.cross(right)).abs())
+}
+
+/// The directions towards the eye and upwards, for looking straight at the slices across an axis.
+fn across(info: &VolumeInfo, axis: usize) -> (DVec3, DVec3) {
+    let [x, y, z] = info.geometry.axes.map(|axis| DVec3::from(axis).normalize());
+    // An image is shown as it is stored, rows downwards; a side view has z upwards.
+    let (right, up) = [(y, z), (x, z), (x, -y)][axis];
+    let normal = right.cross(up).normalize();
+    if !info.geometry.anatomical {
+        return (normal, up);
+    }
+    // From the left, the front or the feet; with the head up, or else the front.
+    let (side, top) =
+        [(-DVec3::X, DVec3::Z), (DVec3::Y, DVec3::Z), (-DVec3::Z, DVec3::Y)][normal.abs().max_position()];
+    let upright =
+        [right, -right, up, -up].into_iter().max_by(|one, other| one.dot(top).total_cmp(&other.dot(top)));
+    (normal * normal.dot(side).signum(), upright.unwrap_or(up))
+}
