@@ -399,9 +399,11 @@ scoria_status scoria_view_set_matrices(scoria_view view, const double world_to_v
 
 typedef uint32_t scoria_mode;
 enum {
-    SCORIA_MODE_DEFAULT = 0, /* MIP for a flat image, else DVR. */
+    SCORIA_MODE_DEFAULT = 0, /* A slice for a flat image, else DVR. */
     SCORIA_MODE_DVR = 1,     /* Samples are composited front to back. */
-    SCORIA_MODE_MIP = 2      /* The largest value along the ray shows. */
+    SCORIA_MODE_MIP = 2,     /* The largest value along the ray shows. */
+    SCORIA_MODE_ISO = 3,     /* Opaque surfaces. */
+    SCORIA_MODE_SLICE = 4    /* The plane through the target that faces the eye. */
 };
 
 typedef struct scoria_style {
