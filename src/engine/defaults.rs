@@ -92,6 +92,7 @@ impl Layer {
             let own = info.channel_info.get(channel as usize).and_then(|channel| channel.color);
             let tint = TINTS.get(channel as usize).filter(|_| (2..=MOST_LAYERS).contains(&info.channels));
             let (transfer, iso) = transfer(&Values::read(&**volume.source(), stack)?, is_flat);
+            let transfer = if mode == Mode::Iso { vec![[iso, 0.95, 0.88, 0.76, 1.0]] } else { transfer };
             (tinted(transfer, own.or(tint.copied())), iso)
         };
         Ok(Self { iso, ..Self::with_transfer(volume, channel, time, transfer) })
