@@ -348,6 +348,12 @@ typedef struct scoria_statistics {
     uint64_t bricks_uploaded;
     uint64_t bricks_evicted;
     uint64_t bytes_loaded;     /* Read from sources. */
+    uint64_t bricks_used;      /* Distinct bricks of each picture or read, added up. */
+    uint64_t readback_bytes;   /* What has returned from the GPU, but for pixels and voxels. */
+    uint64_t render_ns;        /* GPU time, by timestamps: casting rays, */
+    uint64_t management_ns;    /* LRU, request and table work, */
+    uint64_t upload_ns;        /* and writing bricks into pools. */
+    uint64_t load_ns;          /* Reading and decoding, added up over the loader threads. */
 } scoria_statistics;
 
 scoria_status scoria_engine_get_statistics(scoria_engine engine, scoria_statistics *statistics);

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
 use glam::UVec3;
 
@@ -116,6 +117,7 @@ impl Hub {
         cache.users -= 1;
         if cache.users == 0 {
             self.loader.close(id);
+            self.statistics.load_time += cache.feed.load_time();
             self.caches.remove(&id);
         }
     }
@@ -223,9 +225,14 @@ impl Hub {
             self.statistics.bricks_used += u64::from(usage.slots_seen);
             self.statistics.bricks_evicted += u64::from(usage.evicted);
             self.statistics.management_time += usage.management_time;
+            self.statistics.upload_time += usage.upload_time;
             self.statistics.readback_bytes += usage.readback_bytes;
         }
         Ok(())
+    }
+
+    pub fn count_rendering(&mut self, time: Duration) {
+        self.statistics.render_time += time;
     }
 
     pub fn count_readback(&mut self, bytes: usize) {
@@ -298,6 +305,7 @@ impl Hub {
     pub fn statistics(&self) -> Statistics {
         let ledger = self.gpu.device.ledger();
         let sets = self.caches.values().filter_map(|cache| cache.feed.source.working_set());
+        let loading: Duration = self.caches.values().map(|cache| cache.feed.load_time()).sum();
         Statistics {
             gpu_bytes: ledger.budgeted,
             gpu_bytes_peak: ledger.budgeted_peak,
@@ -305,6 +313,7 @@ impl Hub {
             ram_bytes: self.loader.ram_bytes() + sets.map(WorkingSet::bytes).sum::<u64>(),
             bricks_missed: self.loader.bricks_missed,
             bytes_loaded: self.loader.bytes_loaded,
+            load_time: self.statistics.load_time + loading,
             ..self.statistics
         }
     }

@@ -131,6 +131,9 @@ impl Painter {
     pub fn report(&mut self, hub: &mut Hub) -> Result<FrameReport> {
         hub.balance()?;
         self.ids().try_for_each(|id| hub.settle(id))?;
+        let (time, bytes) = self.canvas.take_time()?;
+        hub.count_rendering(time);
+        hub.count_readback(bytes as usize);
         let (pool, edition) = (hub.resident(self.volumes[0].1).1.pool_kind(), self.edition(hub));
         self.picture.take_if(|picture| picture.edition != edition);
         let Some(picture) = &mut self.picture else {

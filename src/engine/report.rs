@@ -46,4 +46,10 @@ pub struct Statistics {
     pub readback_bytes: u64,
     /// GPU time for LRU, request and table work, by timestamps.
     pub management_time: Duration,
+    /// GPU time for casting rays, by timestamps. A frame counts once its view reports or draws again.
+    pub render_time: Duration,
+    /// GPU time for writing bricks into pools, by timestamps.
+    pub upload_time: Duration,
+    /// The time that loader threads have spent reading and decoding, added up over the threads.
+    pub load_time: Duration,
 }

@@ -56,6 +56,12 @@ struct Statistics {
     bricks_uploaded: u64,
     bricks_evicted: u64,
     bytes_loaded: u64,
+    bricks_used: u64,
+    readback_bytes: u64,
+    render_ns: u64,
+    management_ns: u64,
+    upload_ns: u64,
+    load_ns: u64,
 }
 tagged!(Statistics, "scoria_statistics");
 
@@ -135,6 +141,12 @@ extern "C" fn scoria_engine_get_statistics(engine: Handle<Engine>, statistics: O
                 bricks_uploaded: now.bricks_uploaded,
                 bricks_evicted: now.bricks_evicted,
                 bytes_loaded: now.bytes_loaded,
+                bricks_used: now.bricks_used,
+                readback_bytes: now.readback_bytes,
+                render_ns: now.render_time.as_nanos() as u64,
+                management_ns: now.management_time.as_nanos() as u64,
+                upload_ns: now.upload_time.as_nanos() as u64,
+                load_ns: now.load_time.as_nanos() as u64,
             })
         })
     })

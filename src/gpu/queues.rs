@@ -144,6 +144,13 @@ impl Queues {
         unsafe { self.device.raw().wait_semaphores(&wait, u64::MAX) }.or_cannot("wait for the GPU")
     }
 
+    /// Whether the ticket's work is done.
+    pub fn has_reached(&self, ticket: Ticket) -> Result<bool> {
+        // SAFETY: the semaphore is a live timeline.
+        let reached = unsafe { self.device.raw().get_semaphore_counter_value(ticket.semaphore) };
+        Ok(reached.or_cannot("ask how far the GPU is")? >= ticket.value)
+    }
+
     /// Waits for all of our own work, and for none of a host's.
     pub fn finish(&self) -> Result<()> {
         self.timelines.iter().try_for_each(|timeline| self.wait(timeline.last))

@@ -14,8 +14,7 @@ use crate::error::Result;
 
 const QUERIES: u32 = 2048;
 
-/// Adds up stretches of commands on the render queue. Where that queue has no timestamps, they take
-/// no time.
+/// Adds up stretches of commands of one role. Where its queue has no timestamps, they take no time.
 pub(crate) struct Timer {
     device: Arc<Device>,
     raw: vk::QueryPool,
@@ -24,13 +23,13 @@ pub(crate) struct Timer {
 }
 
 impl Timer {
-    pub fn new(device: &Arc<Device>, name: &str) -> Result<Self> {
+    pub fn new(device: &Arc<Device>, name: &str, role: Role) -> Result<Self> {
         let create =
             vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::TIMESTAMP).query_count(QUERIES);
         // SAFETY: `create` is complete, and `drop` destroys the pool.
         let raw = unsafe { device.raw().create_query_pool(&create, None) }.or_cannot("create a timer")?;
         device.name(raw, name);
-        let valid_bits = device.adapter.families[device.family(Role::Render) as usize].timestamp_valid_bits;
+        let valid_bits = device.adapter.families[device.family(role) as usize].timestamp_valid_bits;
         Ok(Self { device: device.clone(), raw, valid_bits, written: Cell::new(0) })
     }
 

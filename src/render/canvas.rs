@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::time::Duration;
 
 use ash::vk::{self, DescriptorType as Kind, ImageLayout, ImageUsageFlags as Usage};
 use bytemuck::bytes_of;
@@ -13,7 +14,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::glsl::{self, Pass, TILE, Tally};
 use crate::gpu::{
     Binding, BindingLayout, BindingSet, Buffer, Gpu, Image, ImageDesc, PipelineDesc, Place, Purpose, Role,
-    Ticket, shader,
+    Ticket, Timer, shader,
 };
 use crate::residency::{Residency, volume_layout};
 
@@ -45,6 +46,7 @@ pub(crate) struct Canvas {
     view: Buffer,
     tally: Buffer,
     tally_readback: Buffer,
+    timer: Timer,
     /// These are made when first needed.
     composing: Option<Composing>,
     pixels: Option<Buffer>,
@@ -99,6 +101,7 @@ impl Canvas {
             view,
             tally,
             tally_readback,
+            timer: Timer::new(device, "render time", Role::Render)?,
             composing: None,
             pixels: None,
             delivery: None,
@@ -143,7 +146,9 @@ impl Canvas {
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
             });
-            commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), self.tiles(spacing));
+            self.timer.time(commands, || {
+                commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), self.tiles(spacing));
+            });
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])
             });
@@ -197,6 +202,12 @@ impl Canvas {
     /// What the latest pass found. It must have finished.
     pub fn tally(&self) -> Tally {
         bytemuck::pod_read_unaligned(self.tally_readback.bytes())
+    }
+
+    /// The GPU time of the passes since the last call, which must have finished, and the bytes that
+    /// reading it brought to the host.
+    pub fn take_time(&mut self) -> Result<(Duration, u64)> {
+        self.timer.take()
     }
 
     /// Copies the picture to a host's image, and hands the images back. The canvas's earlier

@@ -36,6 +36,7 @@ pub(crate) struct Usage {
     pub slots_seen: u32,
     pub evicted: u32,
     pub management_time: Duration,
+    pub upload_time: Duration,
     pub readback_bytes: u64,
 }
 
@@ -49,6 +50,7 @@ pub(crate) struct Residency {
     kernels: Kernels,
     feedback: Buffer,
     timer: Timer,
+    upload_timer: Timer,
     ready: Ticket,
     /// A batch that is in its slots once the ticket is reached, but not yet in the tables.
     uploading: Option<(Batch, Ticket, HashSet<Item>)>,
@@ -134,7 +136,8 @@ impl Residency {
                 Place::Readback,
                 Purpose::Management,
             )?,
-            timer: Timer::new(&gpu.device, "management")?,
+            timer: Timer::new(&gpu.device, "management time", Role::Render)?,
+            upload_timer: Timer::new(&gpu.device, "upload time", Role::Upload)?,
             ready: gpu.queues.last(Role::Render),
             uploading: None,
             focus: BTreeMap::new(),
@@ -213,7 +216,7 @@ impl Residency {
                 self.timer.time(commands, || self.kernels.evict(commands, &sets, &batch));
             })?;
             uploaded = gpu.queues.submit(Role::Upload, &[self.ready, bound], |commands| {
-                self.kernels.upload(commands, &sets, &batch)
+                self.upload_timer.time(commands, || self.kernels.upload(commands, &sets, &batch));
             })?;
         }
         self.uploading = (batch.updates > 0).then_some((batch, uploaded, items));
@@ -275,6 +278,11 @@ impl Residency {
         let feedback: &Feedback = bytemuck::from_bytes(self.feedback.bytes());
         let listed = &feedback.requests[..feedback.requested.min(glsl::REQUESTS) as usize];
         let (management_time, timer_bytes) = self.timer.take()?;
+        // An upload that is still running is counted after a later pass.
+        let (upload_time, upload_timer_bytes) = match self.uploading {
+            Some((_, uploaded, _)) if !gpu.queues.has_reached(uploaded)? => Default::default(),
+            _ => self.upload_timer.take()?,
+        };
         let on_its_way =
             |item: &Item| self.uploading.as_ref().is_some_and(|(_, _, items)| items.contains(item));
         Ok(Usage {
@@ -287,7 +295,8 @@ impl Residency {
             slots_seen: feedback.slots_seen,
             evicted: feedback.evicted,
             management_time,
-            readback_bytes: self.feedback.size() + timer_bytes,
+            upload_time,
+            readback_bytes: self.feedback.size() + timer_bytes + upload_timer_bytes,
         })
     }
 

@@ -1,6 +1,8 @@
 //! A source as the GPU consumes it: bricks ready for a slot, and surveys of what lies where.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use glam::UVec3;
 
@@ -70,12 +72,13 @@ pub(crate) struct Feed {
     pub source: Arc<dyn BrickSource>,
     pub code: TexelCode,
     pub slot: SlotShape,
+    load_nanoseconds: AtomicU64,
 }
 
 impl Feed {
     pub fn new(source: Arc<dyn BrickSource>) -> Self {
         let code = TexelCode::new(source.info());
-        Self { slot: SlotShape::new(source.pyramid(), code.format), code, source }
+        Self { slot: SlotShape::new(source.pyramid(), code.format), code, source, load_nanoseconds: 0.into() }
     }
 
     /// The most that an item can take once it is loaded.
@@ -98,10 +101,18 @@ impl Feed {
     }
 
     pub fn load(&self, item: Item, scratch: &mut Vec<u8>) -> Result<Loaded> {
-        match item {
+        let begun = Instant::now();
+        let loaded = match item {
             Item::Brick(brick) => self.brick(brick, scratch),
             Item::Survey(survey) => self.survey(survey).map(Loaded::Survey),
-        }
+        };
+        self.load_nanoseconds.fetch_add(begun.elapsed().as_nanos() as u64, Ordering::Relaxed);
+        loaded
+    }
+
+    /// The time of all loads that have ended, added up over their threads.
+    pub fn load_time(&self) -> Duration {
+        Duration::from_nanos(self.load_nanoseconds.load(Ordering::Relaxed))
     }
 
     pub fn survey(&self, survey: Survey) -> Result<Vec<Outline>> {
