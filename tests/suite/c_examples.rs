@@ -149,7 +149,7 @@ fn cmake_builds_the_examples_and_the_header_as_cplusplus() {
 }
 
 #[test]
-fn the_library_is_versioned_and_needs_only_the_c_runtime() {
+fn the_library_is_versioned_and_needs_only_language_runtimes() {
     let (workshop, library) = (Workshop::new(), PREFIX.join("lib/libscoria.so"));
     let (version, soname) =
         (env!("CARGO_PKG_VERSION"), concat!("libscoria.so.", env!("CARGO_PKG_VERSION_MAJOR")));
@@ -157,7 +157,17 @@ fn the_library_is_versioned_and_needs_only_the_c_runtime() {
     assert_eq!(fs::read_link(&library).unwrap(), Path::new(soname));
     assert!(run(workshop.command("readelf").arg("-d").arg(&library)).contains(&format!("[{soname}]")));
     for needed in run(workshop.command("ldd").arg(&library)).lines() {
-        let runtime = ["linux-vdso", "ld-linux", "libc.so", "libm.so", "libgcc_s", "libdl.so", "libpthread"];
+        // Snappy, one of the codecs of Zarr's Blosc, is C++.
+        let runtime = [
+            "linux-vdso",
+            "ld-linux",
+            "libc.so",
+            "libstdc++",
+            "libm.so",
+            "libgcc_s",
+            "libdl.so",
+            "libpthread",
+        ];
         assert!(runtime.iter().any(|name| needed.contains(name)), "{needed}");
     }
 }
