@@ -3,6 +3,7 @@
 #[path = "build/mirror.rs"]
 mod mirror;
 
+use std::cell::RefCell;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::{env, fs, thread};
@@ -54,18 +55,28 @@ fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
 /// The largest kernels take many seconds, so one whose whole text is unchanged is left as it is.
 fn compile(path: &Path, out: &Path) -> Result<()> {
     let (compiler, source) = (shaderc::Compiler::new()?, fs::read_to_string(path)?);
+    let included = RefCell::new(String::new());
     let mut options = shaderc::CompileOptions::new()?;
     options.set_target_env(shaderc::TargetEnv::Vulkan, shaderc::EnvVersion::Vulkan1_2 as u32);
     options.set_optimization_level(shaderc::OptimizationLevel::Performance);
     options.set_warnings_as_errors();
+    let keeps_source = env::var_os("CARGO_FEATURE_SHADER_SOURCE").is_some();
+    if keeps_source {
+        options.set_generate_debug_info();
+    }
     options.set_include_callback(|name, _, _, _| {
         let path = Path::new("glsl").join(name);
         let content = fs::read_to_string(&path).map_err(|cause| format!("{}: {cause}", path.display()))?;
+        included.borrow_mut().push_str(&content);
         Ok(shaderc::ResolvedInclude { resolved_name: path.display().to_string(), content })
     });
     let name = path.display().to_string();
     let target = out.join(path.strip_prefix("glsl")?);
-    let whole = compiler.preprocess(&source, &name, "main", Some(&options))?.as_text();
+    let mut whole = compiler.preprocess(&source, &name, "main", Some(&options))?.as_text();
+    if keeps_source {
+        // Then comments are part of the result too, and the preprocessor has dropped them.
+        whole = whole + &source + &included.borrow();
+    }
     if fs::read_to_string(&target).is_ok_and(|compiled| compiled == whole) {
         return Ok(());
     }

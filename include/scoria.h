@@ -358,6 +358,19 @@ typedef struct scoria_statistics {
 
 scoria_status scoria_engine_get_statistics(scoria_engine engine, scoria_statistics *statistics);
 
+/* Has RenderDoc record all work on the engine's device, yours too, until scoria_engine_end_capture.
+   The file's path starts with `prefix`; null leaves it to RenderDoc. Scoria never loads RenderDoc:
+   launch the program from it, or set ENABLE_VULKAN_RENDERDOC_CAPTURE=1. Else this is unsupported. */
+scoria_status scoria_engine_begin_capture(scoria_engine engine, const char *prefix);
+
+typedef struct scoria_capture_info {
+    size_t struct_size;
+    char path[4096];
+} scoria_capture_info;
+
+/* Waits for the engine's work, and has RenderDoc write the capture. */
+scoria_status scoria_engine_end_capture(scoria_engine engine, scoria_capture_info *info);
+
 /* ---- Views and their scenes ---- */
 
 /* Makes a view of the whole volume, with one layer and a transfer function that suits its values.

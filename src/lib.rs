@@ -22,7 +22,7 @@ pub use render::{
     Camera, ClipPlane, Crop, HostFrame, HostImage, Layer, Lod, Matrices, Mode, Scene, TimelinePoint,
     TransferPoint,
 };
-pub use residency::PoolKind;
+pub use residency::{CacheSizes, PoolKind};
 pub use source::{
     ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout, Region, Volume,
     VoxelSource, convert, inspect, verify,

@@ -1,5 +1,7 @@
 //! The engine itself.
 
+use std::path::{Path, PathBuf};
+
 use glam::UVec3;
 
 use super::hub::SharedHub;
@@ -73,5 +75,25 @@ impl Engine {
     /// Memory in use, and work done so far.
     pub fn statistics(&self) -> Statistics {
         self.hub.peek().statistics()
+    }
+
+    /// Forgets all bricks on the GPU and keeps those in RAM, and views start anew: for timing.
+    pub fn empty_pools(&self) -> Result<()> {
+        self.hub.lock()?.empty_pools()
+    }
+
+    /// Has RenderDoc record all work on the engine's device, a host's too, until
+    /// [`end_capture`](Self::end_capture). The file's path starts with `prefix`, or is RenderDoc's choice.
+    ///
+    /// RenderDoc must have launched the program, or its layer must be enabled. Scoria never loads it.
+    pub fn begin_capture(&self, prefix: Option<&Path>) -> Result<()> {
+        self.hub.lock()?.gpu.device.begin_capture(prefix)
+    }
+
+    /// Waits for the engine's work, and has RenderDoc write the capture. Returns its path.
+    pub fn end_capture(&self) -> Result<PathBuf> {
+        let hub = self.hub.lock()?;
+        hub.gpu.queues.finish()?;
+        hub.gpu.device.end_capture()
     }
 }

@@ -131,6 +131,17 @@ impl Hub {
         })
     }
 
+    pub fn empty_pools(&mut self) -> Result<()> {
+        let ids: Vec<_> = self.caches.keys().copied().collect();
+        ids.into_iter().try_for_each(|id| self.settle(id))?;
+        self.gpu.queues.finish()?;
+        for cache in self.caches.values_mut() {
+            (cache.residency, cache.uploaded) = (None, 0);
+            cache.edition += 1;
+        }
+        self.balance()
+    }
+
     /// Gives the sources' working sets their part of the RAM budget, and the loader the rest.
     fn share_ram(&mut self) -> Result<()> {
         let sets =

@@ -10,6 +10,7 @@ use super::painter::{MOST_IDLE_PASSES, stalled};
 use crate::error::{Error, Result};
 use crate::process::Probes;
 use crate::render::TimelinePoint;
+use crate::residency::CacheSizes;
 use crate::source::Volume;
 use crate::stream::FeedId;
 use crate::volume::Level;
@@ -90,6 +91,13 @@ impl Reader {
             hub.admit_requested(self.id)?;
         }
         Err(stalled())
+    }
+
+    /// What the volume's cache on the GPU can hold under the present budget, and what its tables take.
+    pub fn cache_sizes(&self) -> Result<CacheSizes> {
+        let mut hub = self.hub.lock()?;
+        hub.balance()?;
+        Ok(hub.resident(self.id).1.sizes())
     }
 
     /// The `VkDescriptorSetLayout` of the set that [`begin`](Self::begin) hands out. It is the same

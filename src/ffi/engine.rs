@@ -65,6 +65,13 @@ struct Statistics {
 }
 tagged!(Statistics, "scoria_statistics");
 
+#[repr(C)]
+struct CaptureInfo {
+    struct_size: usize,
+    path: [c_char; 4096],
+}
+tagged!(CaptureInfo, "scoria_capture_info");
+
 #[unsafe(no_mangle)]
 extern "C" fn scoria_engine_create(options: In<EngineOptions>, engine: Out<Handle<Engine>>) -> Status {
     call(|| {
@@ -148,6 +155,21 @@ extern "C" fn scoria_engine_get_statistics(engine: Handle<Engine>, statistics: O
                 upload_ns: now.upload_time.as_nanos() as u64,
                 load_ns: now.load_time.as_nanos() as u64,
             })
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_begin_capture(engine: Handle<Engine>, prefix: Text) -> Status {
+    call(|| engine.with(|engine| Ok(engine.begin_capture(prefix.path().as_deref())?)))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_end_capture(engine: Handle<Engine>, info: Out<CaptureInfo>) -> Status {
+    call(|| {
+        info.fill(|| {
+            let path = engine.with(|engine| Ok(engine.end_capture()?))?;
+            Ok(CaptureInfo { struct_size: 0, path: chars(&path.to_string_lossy()) })
         })
     })
 }

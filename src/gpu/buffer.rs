@@ -24,6 +24,7 @@ pub(crate) enum Place {
 pub(crate) struct Buffer {
     device: Arc<Device>,
     pub(super) raw: vk::Buffer,
+    pub(super) name: String,
     size: u64,
     memory: Option<Memory>,
 }
@@ -47,7 +48,7 @@ impl Buffer {
             .queue_family_indices(families);
         // SAFETY: `create` is complete, and `drop` destroys the buffer.
         let raw = unsafe { device.raw().create_buffer(&create, None) }.or_cannot("create a buffer")?;
-        let mut buffer = Self { device: device.clone(), raw, size, memory: None };
+        let mut buffer = Self { device: device.clone(), raw, name: name.into(), size, memory: None };
         device.name(raw, name);
 
         // SAFETY: the buffer was just made.

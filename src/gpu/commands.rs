@@ -1,8 +1,9 @@
-//! Recording. Every command sees all that came before it on its queue.
+//! Recording. Every command sees all that came before it on its queue, and has a label for debuggers.
 //!
 //! The resources given to a command must live until the submission has finished.
 
 use std::ffi::CString;
+use std::fmt::Display;
 
 use ash::prelude::VkResult;
 use ash::vk;
@@ -62,18 +63,20 @@ impl Commands<'_> {
         const MOST_BYTES: usize = 65536;
         self.barrier();
         let pieces = bytemuck::cast_slice::<T, u8>(values).chunks(MOST_BYTES);
-        for (offset, piece) in (offset..).step_by(MOST_BYTES).zip(pieces) {
-            // SAFETY: the buffer is recording, and the piece is within the command's limit.
-            unsafe { self.device.raw().cmd_update_buffer(self.raw, buffer.raw, offset, piece) };
-        }
+        self.labelled(format_args!("write {}", buffer.name), || {
+            for (offset, piece) in (offset..).step_by(MOST_BYTES).zip(pieces) {
+                // SAFETY: the buffer is recording, and the piece is within the command's limit.
+                unsafe { self.device.raw().cmd_update_buffer(self.raw, buffer.raw, offset, piece) };
+            }
+        });
     }
 
     pub fn zero(&self, buffer: &Buffer, bytes: std::ops::Range<u64>) {
         self.barrier();
         // SAFETY: the buffer is recording.
-        unsafe {
+        self.labelled(format_args!("clear {}", buffer.name), || unsafe {
             self.device.raw().cmd_fill_buffer(self.raw, buffer.raw, bytes.start, bytes.end - bytes.start, 0)
-        };
+        });
     }
 
     /// Copies as much of the start of `from` as both buffers hold.
@@ -81,7 +84,9 @@ impl Commands<'_> {
         let region = vk::BufferCopy::default().size(from.size().min(to.size()));
         self.barrier();
         // SAFETY: the buffer is recording, and the region is inside both.
-        unsafe { self.device.raw().cmd_copy_buffer(self.raw, from.raw, to.raw, &[region]) };
+        self.labelled(format_args!("copy {} to {}", from.name, to.name), || unsafe {
+            self.device.raw().cmd_copy_buffer(self.raw, from.raw, to.raw, &[region])
+        });
     }
 
     /// Copies an image's texels, rows packed, into a buffer that holds them.
@@ -92,15 +97,17 @@ impl Commands<'_> {
         self.barrier();
         self.change_layout(from, vk::ImageLayout::GENERAL, layout);
         // SAFETY: the buffer is recording, and the image is in this layout.
-        unsafe {
+        self.labelled(format_args!("copy {} to {}", from.name, to.name), || unsafe {
             self.device.raw().cmd_copy_image_to_buffer(self.raw, from.image, layout, to.raw, &[region])
-        };
+        });
         self.change_layout(from, layout, vk::ImageLayout::GENERAL);
     }
 
     /// Brings a new image into the layout that it keeps.
     pub fn prepare(&self, image: &ImageView) {
-        self.change_layout(image, vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL);
+        self.labelled(format_args!("prepare {}", image.name), || {
+            self.change_layout(image, vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL);
+        });
     }
 
     pub fn change_layout(&self, image: &ImageView, from: vk::ImageLayout, to: vk::ImageLayout) {
@@ -147,8 +154,10 @@ impl Commands<'_> {
         };
     }
 
-    fn labelled(&self, name: &str, record: impl FnOnce()) {
-        let (Some(debug), Ok(name)) = (&self.device.debug, CString::new(name)) else { return record() };
+    /// Groups commands under the name that debuggers show.
+    pub fn labelled(&self, name: impl Display, record: impl FnOnce()) {
+        let Some(debug) = &self.device.debug else { return record() };
+        let name = CString::new(name.to_string()).unwrap_or_default();
         // SAFETY: the buffer is recording, and the label is closed below.
         unsafe {
             debug.cmd_begin_debug_utils_label(self.raw, &vk::DebugUtilsLabelEXT::default().label_name(&name))

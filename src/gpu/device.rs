@@ -40,6 +40,7 @@ impl Device {
         let roles = assign_roles(&adapter.queues())?;
         let raw = create_device(&instance, &adapter, &roles)?;
         Self::assemble(instance, adapter, Handle { raw, owned: true }, roles, None)
+            .inspect(|device| device.name(device.raw().handle(), "Scoria"))
     }
 
     /// Works on a host's device.

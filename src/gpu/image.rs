@@ -103,6 +103,7 @@ pub(crate) struct ImageView {
     device: Arc<Device>,
     pub(super) raw: vk::ImageView,
     pub(super) image: vk::Image,
+    pub(super) name: String,
     /// What a barrier must cover: with depth, also the stencil.
     pub(super) range: vk::ImageSubresourceRange,
 }
@@ -134,7 +135,7 @@ impl ImageView {
         let raw =
             unsafe { device.raw().create_image_view(&create, None) }.or_cannot("create an image view")?;
         device.name(raw, name);
-        Ok(Self { device: device.clone(), raw, image, range })
+        Ok(Self { device: device.clone(), raw, image, name: name.into(), range })
     }
 }
 

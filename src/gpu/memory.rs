@@ -98,7 +98,10 @@ impl Memory {
                 failure(&format!("allocate {} bytes for the {name}", requirements.size), &cause)
             })?;
         ledger.enter(purpose, allocation.size() as i64);
-        Ok(Self { device: device.clone(), allocation, purpose })
+        let memory = Self { device: device.clone(), allocation, purpose };
+        // Every allocation is dedicated, so nothing else goes by this name.
+        device.name(memory.raw().0, name);
+        Ok(memory)
     }
 
     pub fn raw(&self) -> (vk::DeviceMemory, u64) {

@@ -8,6 +8,7 @@ mod adapter;
 mod bindings;
 mod borrowed;
 mod buffer;
+mod capture;
 mod check;
 mod commands;
 mod context;

@@ -99,3 +99,13 @@ impl Drop for Pipeline {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_source_is_in_the_spirv_only_when_the_feature_asks() {
+        let (spirv, source) =
+            (shader!("render/deliver").spirv, include_bytes!("../../glsl/render/deliver.comp"));
+        assert_eq!(spirv.windows(source.len()).any(|part| part == source), cfg!(feature = "shader-source"));
+    }
+}

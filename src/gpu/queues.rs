@@ -62,6 +62,12 @@ impl Queues {
         };
         self.device.name(timeline.last.semaphore, &format!("{role:?} timeline"));
         self.device.name(timeline.pool, &format!("{role:?} commands"));
+        // A host's queues keep the host's names.
+        if !self.device.is_borrowed() {
+            let sharers = Role::ALL.iter().filter(|&&other| !self.device.are_separate(role, other));
+            let sharers: Vec<_> = sharers.map(|role| format!("{role:?}")).collect();
+            self.device.name(timeline.queue, &format!("{} queue", sharers.join(", ")));
+        }
         self.timelines.push(timeline);
         Ok(())
     }

@@ -33,7 +33,9 @@ impl Timer {
         Ok(Self { device: device.clone(), raw, valid_bits, written: Cell::new(0) })
     }
 
-    pub fn time(&self, commands: &Commands<'_>, record: impl FnOnce()) {
+    /// Times a stretch, and groups it under a label.
+    pub fn time(&self, commands: &Commands<'_>, label: &str, record: impl FnOnce()) {
+        let record = || commands.labelled(label, record);
         let first = self.written.get();
         if self.valid_bits == 0 || first == QUERIES {
             return record();

@@ -37,6 +37,16 @@ pub(crate) struct PassKind {
     pub scout: bool,
 }
 
+impl PassKind {
+    fn label(self) -> &'static str {
+        match self {
+            Self { scout: true, .. } => "scout",
+            Self { resume: true, .. } => "refine",
+            _ => "draw",
+        }
+    }
+}
+
 pub(crate) struct Canvas {
     pub size: [u32; 2],
     layout: BindingLayout,
@@ -146,7 +156,7 @@ impl Canvas {
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
             });
-            self.timer.time(commands, || {
+            self.timer.time(commands, kind.label(), || {
                 commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), self.tiles(spacing));
             });
             depth.inspect(|(view, image)| {

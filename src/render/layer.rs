@@ -50,7 +50,7 @@ impl Layer {
     }
 
     /// The volume's description, with its geometry in the scene's world.
-    pub(crate) fn placed(&self) -> VolumeInfo {
+    pub fn placed(&self) -> VolumeInfo {
         let [x, y, z] = self.transform;
         let transform =
             DAffine3::from_mat4(DMat4::from_cols_array_2d(&[x, y, z, [0.0, 0.0, 0.0, 1.0]]).transpose());

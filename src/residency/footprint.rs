@@ -32,6 +32,27 @@ impl Limits {
         Self { image_side: 2048, image_bytes: u64::MAX, buffer_bytes: u32::MAX as u64, block: UVec3::ONE };
 }
 
+/// The capacity of one volume's cache on the GPU, and the parts of its
+/// [`management_bytes`](crate::Statistics::management_bytes), which add up to that but for rounding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CacheSizes {
+    /// The bricks that the pool can hold.
+    pub slots: u32,
+    /// The page-table blocks that their cache can hold.
+    pub blocks: u32,
+    /// The page directories of all levels.
+    pub directory_bytes: u64,
+    /// The cache of page-table blocks.
+    pub block_bytes: u64,
+    /// The LRU lists of slots and blocks, with the name of what each holds.
+    pub lru_bytes: u64,
+    /// The usage stamps of slots and blocks.
+    pub usage_bytes: u64,
+    /// The request stamps of all resident entries, and the lists that are made from them.
+    pub request_bytes: u64,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Footprint {
     pub(super) slot: SlotShape,
@@ -125,6 +146,22 @@ impl Footprint {
             + Self::FEEDBACK_BYTES.next_multiple_of(PAGE)
             + self.entry_bytes()
             + self.cache_bytes()
+    }
+
+    pub(super) fn sizes(&self) -> CacheSizes {
+        // An entry has one stamp, `request`. A line has two, `used` and `seen`.
+        const STAMP_BYTES: u64 = size_of::<u32>() as u64;
+        let (entries, directory) = (u64::from(self.entries()), u64::from(self.table.directory_entries));
+        let lines = u64::from(self.blocks + self.slots());
+        CacheSizes {
+            slots: self.slots(),
+            blocks: self.blocks,
+            directory_bytes: directory * (ENTRY_BYTES - STAMP_BYTES),
+            block_bytes: (entries - directory) * (ENTRY_BYTES - STAMP_BYTES),
+            lru_bytes: lines * (LINE_BYTES - 2 * STAMP_BYTES),
+            usage_bytes: lines * 2 * STAMP_BYTES,
+            request_bytes: entries * STAMP_BYTES + Self::FIRST_LINE + Self::FEEDBACK_BYTES,
+        }
     }
 
     pub(super) const LAYOUT_BYTES: u64 = (size_of::<glsl::Layout>() as u64).next_multiple_of(PAGE);

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use bytemuck::bytes_of;
 
-use super::footprint::Footprint;
+use super::footprint::{CacheSizes, Footprint};
 use super::kernels::Kernels;
 use super::pool::{BrickPool, PoolKind};
 use super::staging::{BatchWriter, StagingRing};
@@ -173,6 +173,10 @@ impl Residency {
         self.pool.kind()
     }
 
+    pub fn sizes(&self) -> CacheSizes {
+        self.footprint.sizes()
+    }
+
     pub fn slots(&self) -> u32 {
         self.footprint.slots()
     }
@@ -213,10 +217,10 @@ impl Residency {
         if batch.bricks > 0 {
             let bound = self.pool.make_room(&mut gpu.queues, batch.bricks)?;
             self.ready = gpu.queues.submit(Role::Render, &[], |commands| {
-                self.timer.time(commands, || self.kernels.evict(commands, &sets, &batch));
+                self.timer.time(commands, "make room", || self.kernels.evict(commands, &sets, &batch));
             })?;
             uploaded = gpu.queues.submit(Role::Upload, &[self.ready, bound], |commands| {
-                self.upload_timer.time(commands, || self.kernels.upload(commands, &sets, &batch));
+                self.upload_timer.time(commands, "upload", || self.kernels.upload(commands, &sets, &batch));
             })?;
         }
         self.uploading = (batch.updates > 0).then_some((batch, uploaded, items));
@@ -228,7 +232,7 @@ impl Residency {
         let Some((batch, uploaded, _)) = self.uploading else { return Ok(()) };
         let volume = &self.tables.set;
         self.ready = gpu.queues.submit(Role::Render, &[uploaded], |commands| {
-            self.timer.time(commands, || {
+            self.timer.time(commands, "update tables", || {
                 self.kernels.map(commands, &[volume, &self.batch_set], &batch);
                 self.kernels.free_orphans(commands, volume);
                 self.kernels.sort_caches(commands, volume, self.work);
@@ -262,7 +266,7 @@ impl Residency {
     pub fn collect(&mut self, gpu: &mut Gpu, client: Ticket) -> Result<()> {
         let Tables { set, caches, .. } = &self.tables;
         self.ready = gpu.queues.submit(Role::Render, &[client], |commands| {
-            self.timer.time(commands, || {
+            self.timer.time(commands, "collect requests", || {
                 self.kernels.compact_requests(commands, set);
                 self.kernels.sort_caches(commands, set, self.work);
                 commands.copy(caches, &self.feedback);

@@ -13,6 +13,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
+pub use footprint::CacheSizes;
 pub(crate) use footprint::{Footprint, Limits};
 pub(crate) use kernels::volume_layout;
 pub(crate) use manager::Residency;

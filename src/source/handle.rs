@@ -58,6 +58,11 @@ impl Volume {
         self.source.pyramid().levels().len() as u32
     }
 
+    /// The voxels of a brick along x, y and z, without its apron. All levels share it.
+    pub fn brick_size(&self) -> [u32; 3] {
+        self.source.pyramid().brick().into()
+    }
+
     /// Writes the volume to a file, as [`convert`](crate::convert) does.
     pub fn save(&self, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
         convert::write(&Input::Bricks(self.source().clone()), self.name(), output.as_ref(), options)
