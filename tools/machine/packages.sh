@@ -84,6 +84,6 @@ RUN_PACKAGES=(gcc g++ libvulkan1)
 driver_is_chosen || RUN_PACKAGES+=(mesa-vulkan-drivers)
 # shellcheck disable=SC2034 # read by the scripts that source this file
 TEST_PACKAGES=(
-    "${RUN_PACKAGES[@]}" mesa-vulkan-drivers vulkan-validationlayers mricron-data
+    "${RUN_PACKAGES[@]}" mesa-vulkan-drivers vulkan-validationlayers mricron-data renderdoccmd
     cmake make pkg-config libvulkan-dev glslc valgrind python3
 )

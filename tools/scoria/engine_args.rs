@@ -29,7 +29,7 @@ enum Policy {
 pub struct DrawArgs {
     /// A volume file, a generator such as mandelbulb:512, or a scene (.json)
     #[arg(value_name = "INPUT|SCENE")]
-    input: PathBuf,
+    pub input: PathBuf,
     /// The picture's size, instead of the scene's
     #[arg(long, value_name = "WxH", value_parser = parse_size)]
     size: Option<[u32; 2]>,
@@ -45,6 +45,9 @@ pub struct DrawArgs {
     /// The Vulkan device, as `scoria devices` numbers them
     #[arg(long, value_name = "N")]
     device: Option<usize>,
+    /// Have RenderDoc capture this frame, counted from 0, into the working folder
+    #[arg(long, value_name = "N")]
+    pub capture_frame: Option<u64>,
     #[command(flatten)]
     open: InputArgs,
 }
@@ -63,7 +66,7 @@ impl DrawArgs {
         Ok((engine.map_err(Failure::of_arguments)?, scene))
     }
 
-    fn engine_options(&self) -> EngineOptions {
+    pub fn engine_options(&self) -> EngineOptions {
         let mut options = EngineOptions::default();
         options.gpu_budget = self.gpu_budget;
         options.ram_budget = self.open.resources.ram_budget;
@@ -116,7 +119,12 @@ pub fn milliseconds(since: Instant) -> f64 {
 }
 
 /// The keys that `render` and `bench` share.
-pub fn report(engine: &Engine, frame: &FrameReport, first_complete_ms: f64) -> Value {
+pub fn report(
+    engine: &Engine,
+    statistics: &Statistics,
+    frame: &FrameReport,
+    first_complete_ms: f64,
+) -> Value {
     let Statistics {
         bricks_uploaded,
         bricks_evicted,
@@ -125,7 +133,7 @@ pub fn report(engine: &Engine, frame: &FrameReport, first_complete_ms: f64) -> V
         management_bytes,
         passes,
         ..
-    } = engine.statistics();
+    } = statistics;
     json!({
         "device": engine.device().name,
         "pool": frame.pool.name(),

@@ -1,6 +1,7 @@
 //! The `scoria` tool.
 
 mod bench;
+mod capture;
 mod convert;
 mod devices;
 mod engine_args;
@@ -40,7 +41,7 @@ fn main() -> ExitCode {
     log::to_stderr();
     outcome::exit_code(match Command::parse() {
         Command::Render(args) => render::run(&args, started),
-        Command::Bench(args) => bench::run(&args, started),
+        Command::Bench(args) => bench::run(args, started),
         Command::Devices(args) => devices::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::Info(args) => info::run(&args),

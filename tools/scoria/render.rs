@@ -4,6 +4,7 @@ use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use crate::capture::Captures;
 use crate::engine_args::{DrawArgs, milliseconds, report};
 use crate::outcome::{Failure, Outcome, print};
 
@@ -28,13 +29,18 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
         )));
     }
     let (engine, scene) = args.draw.start()?;
+    // Every frame after the first is the same.
+    let mut captures = Captures::new(&engine, args.draw.capture_frame.map(|frame| frame.min(1)))?;
     let mut view = engine.view(&scene)?;
-    let frame = view.render()?;
-    let pixels = view.pixels()?;
-    let first_complete_ms = milliseconds(started);
+    let (frame, pixels) = captures.frame(|| Ok((view.render()?, view.pixels()?)))?;
+    let report = report(&engine, &engine.statistics(), &frame, milliseconds(started));
     write_png(&args.output, scene.size, pixels)
         .map_err(|cause| Failure::new(format!("{name}: cannot write the picture: {cause}")))?;
-    if args.json { print(report(&engine, &frame, first_complete_ms)) } else { Ok(()) }
+    if captures.is_pending() {
+        view.restart();
+        captures.frame(|| view.render())?;
+    }
+    if args.json { print(report) } else { Ok(()) }
 }
 
 /// Writes RGB, or RGBA with straight alpha if anything shows through.

@@ -1,0 +1,165 @@
+//! RenderDoc captures, read back by RenderDoc's own converter.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::process::Command;
+
+use crate::installed::{ROOT, Workshop, run};
+use crate::tool::{fail, listing, note_skipped, scoria};
+
+const SMALL: [&str; 3] = ["pattern:70x70x40", "--size", "64x48"];
+
+pub fn has_renderdoc() -> bool {
+    let found = Command::new("renderdoccmd").arg("version").output().is_ok();
+    if !found {
+        note_skipped("renderdoccmd is not installed; tools/test installs it");
+    }
+    found
+}
+
+/// Without validation, which would judge RenderDoc's own calls too.
+pub fn watched(command: &mut Command) -> &mut Command {
+    command.env("ENABLE_VULKAN_RENDERDOC_CAPTURE", "1").env_remove("SCORIA_VALIDATION")
+}
+
+/// The Vulkan calls of a capture, each as its name and the XML of its arguments.
+pub struct Capture(Vec<(String, String)>);
+
+impl Capture {
+    /// The only one in a folder.
+    pub fn in_folder(folder: &Path) -> Self {
+        let names: Vec<_> = listing(folder).into_iter().filter(|name| name.ends_with(".rdc")).collect();
+        assert_eq!(names.len(), 1, "{names:?}");
+        let convert = ["convert", "-f", &names[0], "-o", "calls.xml", "-c", "xml"];
+        run(Command::new("renderdoccmd").args(convert).current_dir(folder));
+        let xml = std::fs::read_to_string(folder.join("calls.xml")).unwrap();
+        let call = |chunk: &str| (chunk.split('"').nth(3).unwrap().into(), chunk.into());
+        Self(xml.split("<chunk ").skip(1).map(call).collect())
+    }
+
+    /// One argument of every call of this name.
+    fn arguments<'a>(&'a self, call: &'a str, argument: &'a str) -> impl Iterator<Item = &'a str> {
+        self.0.iter().filter(move |(name, _)| name == call).map(move |(_, xml)| value(xml, argument))
+    }
+
+    /// The labels around each command that does work, such as `draw > render/cast_rays`.
+    pub fn passes(&self) -> BTreeSet<String> {
+        let (mut open, mut passes) = (Vec::new(), BTreeSet::new());
+        for (name, xml) in &self.0 {
+            match name.strip_prefix("vkCmd") {
+                Some("BeginDebugUtilsLabelEXT") => open.push(value(xml, "pLabelName")),
+                Some("EndDebugUtilsLabelEXT") => assert!(open.pop().is_some()),
+                Some(work)
+                    if ["Dispatch", "Copy", "Fill", "Update", "Clear", "Draw", "Blit"]
+                        .iter()
+                        .any(|it| work.starts_with(it)) =>
+                {
+                    assert!(!open.is_empty(), "{name} has no label");
+                    passes.insert(open.join(" > "));
+                }
+                _ => {}
+            }
+        }
+        passes
+    }
+}
+
+fn value<'a>(xml: &'a str, name: &str) -> &'a str {
+    let (_, rest) =
+        xml.split_once(&format!(" name=\"{name}\"")).unwrap_or_else(|| panic!("no {name} in {xml}"));
+    rest.split(['>', '<']).nth(1).unwrap()
+}
+
+fn capture(args: &[&str]) -> Capture {
+    let folder = tempfile::tempdir().unwrap();
+    run(watched(scoria(folder.path(), args).args(SMALL)));
+    Capture::in_folder(folder.path())
+}
+
+#[test]
+fn a_cold_frame_has_its_passes_labelled_and_its_objects_named() {
+    if !has_renderdoc() {
+        return;
+    }
+    let capture = capture(&["render", "-o", "out.png", "--capture-frame", "0"]);
+    let passes = capture.passes();
+    for pass in [
+        "write view",
+        "clear ray tally",
+        "draw > render/cast_rays",
+        "collect requests > residency/compact_requests",
+        "collect requests > residency/sort_caches",
+        "collect requests > copy cache lines to feedback",
+        "make room > residency/evict_bricks",
+        "upload > residency/upload_bricks",
+        "update tables > residency/map_bricks",
+        "copy picture to pixels",
+    ] {
+        assert!(passes.contains(pass), "no {pass:?} in {passes:#?}");
+    }
+    let named: BTreeSet<_> = capture.arguments("vkSetDebugUtilsObjectNameEXT", "Object").collect();
+    for (call, object) in [
+        ("vkAllocateMemory", "Memory"),
+        ("vkCreateBuffer", "Buffer"),
+        ("vkCreateImage", "Image"),
+        ("vkCreateImageView", "View"),
+        ("vkCreateSampler", "Sampler"),
+        ("vkCreateShaderModule", "ShaderModule"),
+        ("vkCreateComputePipelines", "Pipeline"),
+        ("vkCreatePipelineLayout", "PipelineLayout"),
+        ("vkCreateDescriptorSetLayout", "SetLayout"),
+        ("vkCreateDescriptorPool", "DescriptorPool"),
+        ("vkAllocateDescriptorSets", "DescriptorSet"),
+        ("vkCreateQueryPool", "QueryPool"),
+        ("vkCreateSemaphore", "Semaphore"),
+        ("vkGetDeviceQueue", "Queue"),
+    ] {
+        let made: BTreeSet<_> = capture.arguments(call, object).collect();
+        assert!(!made.is_empty() && made.is_subset(&named), "{call} made {made:?}; named are {named:?}");
+    }
+}
+
+#[test]
+fn the_frame_number_chooses_what_is_captured() {
+    if !has_renderdoc() {
+        return;
+    }
+    let has = |capture: &Capture, group: &str| capture.passes().iter().any(|pass| pass.starts_with(group));
+    for args in [&["render", "-o", "out.png"][..], &["bench", "--orbit", "1"]] {
+        let warm = capture(&[args, &["--capture-frame", "2"]].concat());
+        assert!(has(&warm, "draw > render/") && !has(&warm, "upload"), "{args:?}: {:#?}", warm.passes());
+    }
+    assert!(has(
+        &capture(&["bench", "--scenario", "tour", "--frames", "2", "--capture-frame", "0"]),
+        "draw > render/"
+    ));
+
+    let folder = tempfile::tempdir().unwrap();
+    let mut late = scoria(folder.path(), &["bench", "--orbit", "1", "--capture-frame", "3"]);
+    let late = watched(late.args(SMALL)).output().unwrap();
+    assert_eq!(late.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&late.stderr).contains("no frame 3 to capture; there were 3"));
+}
+
+#[test]
+fn without_renderdoc_the_error_says_how_to_get_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let args = ["render", SMALL[0], "-o", "out.png", "--capture-frame", "5"];
+    fail(folder.path(), &args, 1, &["RenderDoc", "ENABLE_VULKAN_RENDERDOC_CAPTURE=1"]);
+    assert!(!folder.path().join("out.png").exists());
+}
+
+#[test]
+fn a_c_program_takes_a_capture() {
+    let workshop = Workshop::new();
+    run(workshop.build("tests/c/capture.c", &[&format!("-I{ROOT}/examples")]).arg("absent"));
+    if has_renderdoc() {
+        let path = run(watched(workshop.command(workshop.path("capture")).arg("present")));
+        let path = Path::new(path.trim());
+        assert!(
+            path.is_file() && path.file_name().unwrap().to_string_lossy().starts_with("host"),
+            "{path:?}"
+        );
+        assert!(Capture::in_folder(&workshop.path("")).passes().contains("draw > render/cast_rays"));
+    }
+}

@@ -1,0 +1,44 @@
+//! `scoria bench`: an [`orbit`] of complete frames, or a [`tour`] of interactive ones.
+
+mod orbit;
+mod plot;
+mod route;
+mod summary;
+mod table;
+mod timeline;
+mod tour;
+
+use std::time::Instant;
+
+use crate::engine_args::DrawArgs;
+use crate::outcome::Outcome;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Scenario {
+    /// On a slice: zoom in from the coarsest level to the finest, travel along z, and pan
+    Tour,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Turn the camera about `up` in N steps, twice, and time the second lap
+    #[arg(long, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u32).range(1..))]
+    orbit: u32,
+    /// Play a scenario instead, with frames that never wait for bricks
+    #[arg(long, value_name = "NAME", conflicts_with = "orbit")]
+    scenario: Option<Scenario>,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    draw: DrawArgs,
+    #[command(flatten)]
+    tour: tour::TourArgs,
+}
+
+pub fn run(args: Args, started: Instant) -> Outcome {
+    match args.scenario {
+        Some(Scenario::Tour) => tour::run(args, started),
+        None => orbit::run(&args, started),
+    }
+}
