@@ -136,7 +136,8 @@ enum {
     SCORIA_VOXEL_UINT64 = 7,
     SCORIA_VOXEL_INT64 = 8,
     SCORIA_VOXEL_FLOAT32 = 9,
-    SCORIA_VOXEL_FLOAT64 = 10
+    SCORIA_VOXEL_FLOAT64 = 10,
+    SCORIA_VOXEL_FLOAT16 = 11
 };
 
 /* Hears how many bytes of a stage, such as "converting", are done. Return true to cancel. */

@@ -91,7 +91,8 @@ impl Layer {
         } else {
             let own = info.channel_info.get(channel as usize).and_then(|channel| channel.color);
             let tint = TINTS.get(channel as usize).filter(|_| (2..=MOST_LAYERS).contains(&info.channels));
-            let (transfer, iso) = transfer(&Values::read(&**volume.source(), stack)?, is_flat);
+            let [values, rim] = Values::read_with_rim(&**volume.source(), stack)?;
+            let (transfer, iso) = transfer(&values, &rim, is_flat);
             let transfer = if mode == Mode::Iso { vec![[iso, 0.95, 0.88, 0.76, 1.0]] } else { transfer };
             (tinted(transfer, own.or(tint.copied())), iso)
         };
@@ -153,14 +154,12 @@ fn tinted(points: Vec<TransferPoint>, color: Option<[u8; 3]>) -> Vec<TransferPoi
 }
 
 /// A transfer function and an iso value: a grey ramp for a flat picture, else one that hides the background.
-fn transfer(values: &Values, is_flat: bool) -> (Vec<TransferPoint>, f64) {
+/// `rim` holds the values on the volume's faces.
+fn transfer(values: &Values, rim: &Values, is_flat: bool) -> (Vec<TransferPoint>, f64) {
     let Some([background, foreground]) = values.split() else {
         let only = values.quantile(0.5);
         return (vec![[only, 0.8, 0.8, 0.8, if is_flat { 1.0 } else { 0.02 }]], only);
     };
-    let (dark, threshold) =
-        (background.quantile(0.5), background.quantile(1.0).midpoint(foreground.quantile(0.0)));
-    let (typical, bright) = (foreground.quantile(0.5), foreground.quantile(0.995));
     // Air near −1000, soft tissue near 0, and something denser.
     let is_ct = values.share(-1100.0, -850.0) > 0.05
         && values.share(-150.0, 150.0) > 0.02
@@ -171,12 +170,27 @@ fn transfer(values: &Values, is_flat: bool) -> (Vec<TransferPoint>, f64) {
             [foreground.quantile(0.999), 1.0, 1.0, 1.0, 1.0],
         ],
         false if is_ct => CT.to_vec(),
-        false => vec![
-            [dark + 0.7 * (threshold - dark), 0.55, 0.25, 0.18, 0.0],
-            [threshold, 0.8, 0.5, 0.36, 0.06],
-            [typical, 0.95, 0.8, 0.66, 0.35],
-            [bright, 1.0, 0.98, 0.92, 0.8],
-        ],
+        // A bright surround would hide all that is in it, so the dark values are shown instead.
+        false if rim.share(threshold(&background, &foreground), f64::INFINITY) > 0.95 => {
+            let points = ramp(&foreground.negated(), &background.negated()).into_iter().rev();
+            points.map(|[value, red, green, blue, alpha]| [-value, red, green, blue, alpha]).collect()
+        }
+        false => ramp(&background, &foreground).into(),
     };
-    (points, if is_ct { CT[1][0] } else { threshold })
+    (points, if is_ct { CT[1][0] } else { threshold(&background, &foreground) })
+}
+
+/// Clear in the background, and ever more solid in the foreground.
+fn ramp(background: &Values, foreground: &Values) -> [TransferPoint; 4] {
+    let (dark, threshold) = (background.quantile(0.5), threshold(background, foreground));
+    [
+        [dark + 0.7 * (threshold - dark), 0.55, 0.25, 0.18, 0.0],
+        [threshold, 0.8, 0.5, 0.36, 0.06],
+        [foreground.quantile(0.5), 0.95, 0.8, 0.66, 0.35],
+        [foreground.quantile(0.995), 1.0, 0.98, 0.92, 0.8],
+    ]
+}
+
+fn threshold(background: &Values, foreground: &Values) -> f64 {
+    background.quantile(1.0).midpoint(foreground.quantile(0.0))
 }

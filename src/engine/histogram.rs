@@ -36,22 +36,39 @@ pub(super) struct Values(Vec<f64>);
 
 impl Values {
     pub fn read(source: &dyn BrickSource, stack: u32) -> Result<Self> {
+        Self::read_with_rim(source, stack).map(|[whole, _]| whole)
+    }
+
+    /// Those of the whole volume, and those on its faces.
+    pub fn read_with_rim(source: &dyn BrickSource, stack: u32) -> Result<[Self; 2]> {
         let (info, pyramid) = (source.info(), source.pyramid());
         let level: Level = pyramid.finest_within(BRICKS);
         let (shape, brick, padded) = (pyramid.level(level), pyramid.brick(), pyramid.padded());
         let (mut values, mut voxels) = (Vec::new(), vec![0; pyramid.padded_voxels() * info.voxel_bytes()]);
+        let mut rim = Vec::new();
         source.prepare(&grid(shape.bricks).map(|at| BrickId { stack, level, at }).collect::<Vec<_>>())?;
         for at in grid(shape.bricks) {
             source.read(BrickId { stack, level, at }, &mut voxels)?;
-            let own = grid((shape.size - at * brick).min(brick)).map(|voxel| voxel + pyramid.apron());
-            let offsets = own.map(|voxel| {
-                (voxel.x + padded.x * (voxel.y + padded.y * voxel.z)) as usize * info.voxel_bytes()
-            });
-            values.extend(offsets.map(|offset| value(info, &voxels[offset..][..info.voxel_bytes()])));
+            for own in grid((shape.size - at * brick).min(brick)) {
+                let (voxel, place) = (own + pyramid.apron(), at * brick + own);
+                let offset =
+                    (voxel.x + padded.x * (voxel.y + padded.y * voxel.z)) as usize * info.voxel_bytes();
+                let value = value(info, &voxels[offset..][..info.voxel_bytes()]);
+                values.push(value);
+                if place.min_element() == 0 || (shape.size - place).min_element() == 1 {
+                    rim.push(value);
+                }
+            }
         }
-        values.retain(|value| value.abs() < 1e300);
-        values.sort_unstable_by(f64::total_cmp);
-        Ok(Self(values))
+        Ok([values, rim].map(|mut values| {
+            values.retain(|value| value.abs() < 1e300);
+            values.sort_unstable_by(f64::total_cmp);
+            Self(values)
+        }))
+    }
+
+    pub fn negated(&self) -> Self {
+        Self(self.0.iter().rev().map(|value| -value).collect())
     }
 
     /// The value that this share of the others lies below; 0 if there are none.

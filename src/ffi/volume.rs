@@ -20,6 +20,7 @@ const VOXEL_UINT64: VoxelType = 7;
 const VOXEL_INT64: VoxelType = 8;
 const VOXEL_FLOAT32: VoxelType = 9;
 const VOXEL_FLOAT64: VoxelType = 10;
+const VOXEL_FLOAT16: VoxelType = 11;
 
 type ProgressFn = extern "C" fn(User, *const c_char, u64, u64) -> Bool;
 
@@ -122,6 +123,7 @@ impl OpenOptions {
                 big_endian: self.raw_big_endian != 0,
             },
             labels: self.labels != 0,
+            series: None,
             progress: self.progress.map(forward),
         })
     }
@@ -183,6 +185,7 @@ fn voxel_code(voxel_type: crate::VoxelType) -> VoxelType {
         I32 => VOXEL_INT32,
         U64 => VOXEL_UINT64,
         I64 => VOXEL_INT64,
+        F16 => VOXEL_FLOAT16,
         F32 => VOXEL_FLOAT32,
         F64 => VOXEL_FLOAT64,
     }

@@ -57,7 +57,7 @@ pub(crate) fn folder(chosen: Option<&Path>) -> Result<PathBuf> {
 fn source_name(path: &Path, options: &OpenOptions) -> Result<String> {
     let mut hasher = DefaultHasher::new();
     path.canonicalize().map_err(|cause| Error::io(path, &cause))?.hash(&mut hasher);
-    (format!("{:?}", options.raw), options.labels).hash(&mut hasher);
+    (format!("{:?}", options.raw), options.labels, options.series).hash(&mut hasher);
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let stem: String = name.chars().take_while(|&letter| letter != '.').take(40).collect();
     Ok(format!("{stem}-{:016x}-", hasher.finish()))

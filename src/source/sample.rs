@@ -38,7 +38,7 @@ macro_rules! integers {
 }
 
 macro_rules! floats {
-    ($($type:ty),*) => {$(
+    ($($type:ty => $narrow:expr),*) => {$(
         impl Sample for $type {
             const LOWEST: Self = Self::NEG_INFINITY;
             const HIGHEST: Self = Self::INFINITY;
@@ -51,14 +51,14 @@ macro_rules! floats {
 
             #[inline(always)]
             fn mean(values: [Self; 8]) -> Self {
-                float_mean(values.map(f64::from)) as Self
+                $narrow(float_mean(values.map(f64::from)))
             }
         }
     )*};
 }
 
 integers!(u8 => u16, i8 => i16, u16 => u32, i16 => i32, u32 => u64, i32 => i64, u64 => u128, i64 => i128);
-floats!(f32, f64);
+floats!(half::f16 => half::f16::from_f64, f32 => |mean| mean as f32, f64 => |mean| mean);
 
 #[inline(always)]
 fn float_mean(values: [f64; 8]) -> f64 {
@@ -76,7 +76,8 @@ fn float_mean(values: [f64; 8]) -> f64 {
 macro_rules! with_sample {
     ($voxel_type:expr, $T:ident => $body:expr) => {
         with_sample!(@match $voxel_type, $T, $body,
-            U8 u8, I8 i8, U16 u16, I16 i16, U32 u32, I32 i32, U64 u64, I64 i64, F32 f32, F64 f64)
+            U8 u8, I8 i8, U16 u16, I16 i16, U32 u32, I32 i32, U64 u64, I64 i64,
+            F16 half::f16, F32 f32, F64 f64)
     };
     (@match $voxel_type:expr, $T:ident, $body:expr, $($variant:ident $type:ty),*) => {
         match $voxel_type {$(

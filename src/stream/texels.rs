@@ -95,6 +95,7 @@ impl TexelCode {
             TexelFormat::Float32 => {
                 let texel = |bytes: &[u8]| self.texel(self.stored.value(bytes)).to_le_bytes();
                 match self.stored.bytes() {
+                    2 => map(voxels, texels, |bytes: [u8; 2]| texel(&bytes)),
                     4 => map(voxels, texels, |bytes: [u8; 4]| texel(&bytes)),
                     _ => map(voxels, texels, |bytes: [u8; 8]| texel(&bytes)),
                 }

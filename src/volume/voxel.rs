@@ -25,6 +25,8 @@ pub enum VoxelType {
     U64,
     /// `int64`
     I64,
+    /// `float16`
+    F16,
     /// `float32`
     F32,
     /// `float64`
@@ -32,7 +34,7 @@ pub enum VoxelType {
 }
 
 impl VoxelType {
-    pub(crate) const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 11] = [
         Self::U8,
         Self::I8,
         Self::U16,
@@ -41,6 +43,7 @@ impl VoxelType {
         Self::I32,
         Self::U64,
         Self::I64,
+        Self::F16,
         Self::F32,
         Self::F64,
     ];
@@ -49,7 +52,7 @@ impl VoxelType {
     pub fn bytes(self) -> usize {
         match self {
             Self::U8 | Self::I8 => 1,
-            Self::U16 | Self::I16 => 2,
+            Self::U16 | Self::I16 | Self::F16 => 2,
             Self::U32 | Self::I32 | Self::F32 => 4,
             Self::U64 | Self::I64 | Self::F64 => 8,
         }
@@ -66,6 +69,7 @@ impl VoxelType {
             Self::I32 => "int32",
             Self::U64 => "uint64",
             Self::I64 => "int64",
+            Self::F16 => "float16",
             Self::F32 => "float32",
             Self::F64 => "float64",
         }
@@ -84,6 +88,7 @@ impl VoxelType {
             Self::I32 => read::<i32>(bytes).into(),
             Self::U64 => read::<u64>(bytes) as f64,
             Self::I64 => read::<i64>(bytes) as f64,
+            Self::F16 => read::<half::f16>(bytes).into(),
             Self::F32 => read::<f32>(bytes).into(),
             Self::F64 => read::<f64>(bytes),
         }

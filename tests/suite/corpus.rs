@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use crate::arrays::{info_of, values_of};
 use crate::tool::{note_skipped, succeed, test_data};
 
-const FOLDERS: [&str; 4] = ["nifti/", "nrrd/", "raw/", "zarr/"];
+const FOLDERS: [&str; 8] = ["dicom/", "metaimage/", "mrc/", "nifti/", "nrrd/", "raw/", "tiff/", "zarr/"];
 
 fn check(folder: &Path, input: &str, expected: &Value) {
     let info: Value = serde_json::from_str(&succeed(folder, &["info", input, "--json"])).unwrap();
@@ -20,7 +20,11 @@ fn check(folder: &Path, input: &str, expected: &Value) {
     let close = |found: &Value, expected: &Value, default: f64| {
         (found.as_f64().unwrap() - expected.as_f64().unwrap_or(default)).abs() < 1e-5
     };
-    assert!((0..3).all(|axis| close(&info["spacing"][axis], &expected["spacing"][axis], 1.0)), "{expected}");
+    // Where x has a spacing and z has none, z follows from x or from the positions of the slices.
+    let is_derived =
+        |axis: usize| axis == 2 && expected["spacing"][2].is_null() && !expected["spacing"][0].is_null();
+    let spacing = |axis: usize| close(&info["spacing"][axis], &expected["spacing"][axis], 1.0);
+    assert!((0..3).all(|axis| is_derived(axis) || spacing(axis)), "{expected}");
     assert!(close(&info["slope"], &expected["slope"], 1.0), "{expected}");
     assert!(close(&info["intercept"], &expected["intercept"], 0.0), "{expected}");
 
@@ -50,7 +54,20 @@ fn the_corpus_reads_exactly_and_survives_conversion() {
             succeed(folder.path(), &["verify", "out.scoria"]);
             succeed(folder.path(), &["convert", "out.scoria", "out.nrrd", "--force"]);
             succeed(folder.path(), &["convert", input, "out.ome.zarr", "--force"]);
-            for input in [input, "out.scoria", "out.nrrd", "out.ome.zarr"] {
+            // NRRD has no float16, so that export is checked by its values.
+            let is_half = expected["dtype"] == "float16";
+            if is_half {
+                let narrow = values_of(Path::new(input), 0, 0).unwrap();
+                let wide = narrow
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .flat_map(|&pair| half::f16::from_le_bytes(pair).to_f32().to_le_bytes());
+                assert!(wide.eq(values_of(&folder.path().join("out.nrrd"), 0, 0).unwrap()));
+            }
+            for input in
+                [input, "out.scoria", "out.ome.zarr"].into_iter().chain((!is_half).then_some("out.nrrd"))
+            {
                 check(folder.path(), input, expected);
             }
         }

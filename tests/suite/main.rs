@@ -8,6 +8,8 @@ mod cache;
 mod capture;
 mod convert_cli;
 mod corpus;
+mod first_pictures;
+mod formats;
 mod installed;
 mod nifti;
 mod nrrd;

@@ -24,6 +24,9 @@ pub struct InputArgs {
     /// The values name objects, so coarser levels vote instead of averaging
     #[arg(long)]
     labels: bool,
+    /// Which volume of a DICOM, TIFF or slice input with several, counted from 0 [default: the largest]
+    #[arg(long, value_name = "N")]
+    series: Option<u32>,
     /// Voxels along x, y and z
     #[arg(long, help_heading = RAW, value_name = "WxHxD", value_parser = parse_triple::<u32>)]
     raw_size: Option<[u32; 3]>,
@@ -59,6 +62,7 @@ impl InputArgs {
     pub fn options(&self) -> OpenOptions {
         let mut options = self.resources.options();
         options.labels = self.labels;
+        options.series = self.series;
         options.raw.size = self.raw_size;
         options.raw.voxel_type = self.raw_type;
         options.raw.spacing = self.raw_spacing;

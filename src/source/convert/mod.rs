@@ -7,19 +7,21 @@ mod ome_zarr;
 mod select;
 mod summarize;
 mod tiles;
+mod widen;
 
 use std::path::Path;
 
 pub(super) use build::build_store;
 pub(super) use downsample::downsample;
 use select::Selection;
+use widen::Widened;
 
 use super::formats::nrrd;
 use super::input::Input;
 use super::staged::{Staged, StagedFolder};
 use super::{OpenOptions, zarr};
 use crate::error::{Error, Result};
-use crate::volume::VolumeInfo;
+use crate::volume::{VolumeInfo, VoxelType};
 
 /// How to [`convert`].
 #[derive(Clone, Debug, Default)]
@@ -82,6 +84,11 @@ pub(super) fn write(input: &Input, name: &str, output: &Path, options: &ConvertO
     let voxels = selection.of(input.voxels(output.folder(), open)?);
     match target {
         Target::Store => build_store(&voxels, &info, &output, open)?,
+        Target::Nrrd if info.voxel_type == VoxelType::F16 => {
+            tracing::warn!("{name}: NRRD has no float16, so the same values are written as float32");
+            let wide = Widened::new(&voxels, &info);
+            export::array(&wide, &nrrd::header_for(&wide.info), &output.file, open)?;
+        }
         Target::Nrrd => export::array(&voxels, &nrrd::header_for(&info), &output.file, open)?,
         _ => export::array(&voxels, "", &output.file, open)?,
     }

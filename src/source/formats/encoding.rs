@@ -4,7 +4,8 @@ use std::io::{self, BufRead, Read};
 use std::path::Path;
 
 use bzip2::bufread::MultiBzDecoder;
-use flate2::bufread::GzDecoder;
+use flate2::bufread::{GzDecoder, ZlibDecoder};
+use flate2::{Decompress, FlushDecompress, Status};
 
 use crate::error::Error;
 use crate::source::sample::{Sample, with_sample};
@@ -17,6 +18,9 @@ const NUMBER_LETTERS_MAX: usize = 512;
 pub(super) enum Encoding {
     Raw,
     Gzip,
+    Zlib,
+    /// A zlib stream of which only so many bytes count. What the rest holds is read as zeros.
+    ZlibUpTo(u64),
     Bzip2,
     /// Decimal numbers, which decode to little-endian values.
     Text,
@@ -25,7 +29,7 @@ pub(super) enum Encoding {
 
 impl Encoding {
     pub fn is_compressed(self) -> bool {
-        matches!(self, Self::Gzip | Self::Bzip2)
+        matches!(self, Self::Gzip | Self::Zlib | Self::ZlibUpTo(_) | Self::Bzip2)
     }
 
     /// Text decoders must be asked for whole values.
@@ -33,6 +37,10 @@ impl Encoding {
         match self {
             Self::Raw => Box::new(input),
             Self::Gzip => Box::new(Gzip::new(input)),
+            Self::Zlib => Box::new(ZlibDecoder::new(input)),
+            Self::ZlibUpTo(counted) => {
+                Box::new(CutZlib { input, inflater: Decompress::new(true), counted, blank: false })
+            }
             Self::Bzip2 => Box::new(MultiBzDecoder::new(input)),
             Self::Text => Box::new(Numbers { input, voxel_type }),
             Self::Hex => Box::new(Hex(input)),
@@ -73,6 +81,38 @@ impl<R: BufRead> Read for Gzip<R> {
             self.0 = self.0.take().filter(|_| continues).map(|member| GzDecoder::new(member.into_inner()));
         }
         Ok(0)
+    }
+}
+
+/// Decodes past the bytes that count all the same, so that damage there is noticed.
+struct CutZlib<R> {
+    input: R,
+    inflater: Decompress,
+    counted: u64,
+    blank: bool,
+}
+
+impl<R: BufRead> Read for CutZlib<R> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let (before_in, before_out) = (self.inflater.total_in(), self.inflater.total_out());
+            let (input, most) =
+                (self.input.fill_buf()?, if self.blank { u64::MAX } else { self.counted - before_in });
+            let input = &input[..most.min(input.len() as u64) as usize];
+            let status = self.inflater.decompress(input, bytes, FlushDecompress::None)?;
+            let (used, length) =
+                (self.inflater.total_in() - before_in, (self.inflater.total_out() - before_out) as usize);
+            self.input.consume(used as usize);
+            if self.blank {
+                bytes[..length].fill(0);
+            }
+            if length > 0 || bytes.is_empty() || status == Status::StreamEnd {
+                return Ok(length);
+            }
+            if used == 0 && std::mem::replace(&mut self.blank, true) {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+        }
     }
 }
 

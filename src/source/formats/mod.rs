@@ -2,10 +2,22 @@
 //! one entry of [`FORMATS`].
 
 mod array;
+mod codecs;
+mod dicom;
 mod encoding;
+mod folder;
+mod metaimage;
+mod mrc;
 mod nifti;
 pub(super) mod nrrd;
+mod plane;
+mod png;
 mod raw;
+mod series;
+mod slices;
+mod stack;
+mod text;
+mod tiff;
 
 use std::path::Path;
 
@@ -14,8 +26,21 @@ use super::{OpenOptions, RawLayout, VoxelSource};
 use crate::error::{Error, Result};
 use crate::volume::VolumeInfo;
 
-/// In the order in which they are asked. Raw comes last because it has no signature.
-const FORMATS: [&Format; 3] = [&nrrd::FORMAT, &nifti::FORMAT, &raw::FORMAT];
+/// In the order in which they are asked. Raw comes last because it has no signature. A file can be
+/// both DICOM and TIFF, and then DICOM says more.
+const FORMATS: [&Format; 9] = [
+    &nrrd::FORMAT,
+    &nifti::FORMAT,
+    &slices::FORMAT,
+    &dicom::FORMAT,
+    &tiff::FORMAT,
+    &png::FORMAT,
+    &metaimage::FORMAT,
+    &mrc::FORMAT,
+    &raw::FORMAT,
+];
+/// The formats in which one input can hold several volumes.
+const WITH_SERIES: [&Format; 3] = [&slices::FORMAT, &dicom::FORMAT, &tiff::FORMAT];
 
 /// An input whose header has been read and checked.
 pub(super) trait Reader {
@@ -77,7 +102,10 @@ pub(super) fn recognise(probe: &Probe, options: &OpenOptions) -> Result<&'static
     let Some(format) = signed.or_else(|| FORMATS.into_iter().find(|format| probe.has_ending(format.endings)))
     else {
         if probe.path.is_dir() {
-            return Err(Error::data(probe.path, "this is a folder; name a volume file"));
+            return Err(Error::data(
+                probe.path,
+                "this folder has no DICOM, TIFF or PNG files; name a volume file",
+            ));
         }
         let names = FORMATS.map(|format| format.name).join(", ");
         let remedy = "for voxels without a header, give --raw-size and --raw-type";
@@ -89,6 +117,12 @@ pub(super) fn recognise(probe: &Probe, options: &OpenOptions) -> Result<&'static
     if format.name != raw::FORMAT.name && options.raw != RawLayout::default() {
         let problem =
             format!("this is {}, whose header gives the layout; leave out the raw options", format.name);
+        return Err(Error::invalid(problem).about(probe.path.display()));
+    }
+    if options.series.is_some_and(|series| series > 0)
+        && WITH_SERIES.iter().all(|with| with.name != format.name)
+    {
+        let problem = format!("this is {}, which holds one volume; leave out --series", format.name);
         return Err(Error::invalid(problem).about(probe.path.display()));
     }
     Ok(format)

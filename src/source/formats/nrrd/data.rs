@@ -8,8 +8,7 @@ use crate::error::{Error, Result};
 use crate::source::file::NamedFile;
 use crate::source::formats::array::{Part, Skip};
 use crate::source::formats::encoding::Encoding;
-
-const FILES_MAX: u64 = 1 << 20;
+use crate::source::formats::text::numbered;
 
 pub(super) fn locate(path: &Path, header: &Header, encoding: Encoding) -> Result<(Vec<Part>, Skip)> {
     let in_header = |error| Error::data(path, error);
@@ -74,29 +73,4 @@ fn check_count(sizes: &[u32], count: u64, axes_each: Option<i32>) -> Result<()> 
         None => return Err(Error::invalid("\"data file\" gives each file more axes than the array has")),
     };
     Err(Error::invalid(format!("\"data file\" names {count} files, but the sizes call for {expected}")))
-}
-
-/// Expands a pattern with one `%d`, `%3d` or `%03d`.
-fn numbered(pattern: &str, [first, last, step]: [i64; 3]) -> Result<Vec<String>> {
-    let unusable = || Error::invalid(format!("{pattern:.40?} is not a pattern like slice%03d.raw"));
-    let hidden = pattern.replace("%%", "\0");
-    let (before, rest) = hidden.split_once('%').ok_or_else(unusable)?;
-    let (flags, after) = rest.split_once(['d', 'i', 'u']).ok_or_else(unusable)?;
-    let width = if flags.is_empty() { Ok(0) } else { flags.trim_start_matches('.').parse::<u8>() };
-    let width = usize::from(width.map_err(|_| unusable())?);
-    let steps = (last - first).checked_div(step).filter(|&steps| (0..FILES_MAX as i64).contains(&steps));
-    let steps = steps.ok_or_else(|| {
-        Error::invalid(format!(
-            "{first} to {last} in steps of {step} is not a range of 1 to {FILES_MAX} files"
-        ))
-    })?;
-    let name = |number: i64| {
-        let digits = if flags.starts_with(['0', '.']) {
-            format!("{number:0width$}")
-        } else {
-            format!("{number:width$}")
-        };
-        format!("{before}{digits}{after}").replace('\0', "%")
-    };
-    Ok((0..=steps).map(|index| name(first + index * step)).collect())
 }

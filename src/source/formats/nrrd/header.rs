@@ -7,8 +7,8 @@ use std::str::FromStr;
 
 use crate::error::{Error, Result};
 use crate::source::file::NamedFile;
+use crate::source::formats::text::{BOM, decode};
 
-const BOM: &[u8] = b"\xef\xbb\xbf";
 /// Room for a list of a million data files.
 const HEADER_BYTES_MAX: u64 = 64 << 20;
 const DIMENSION_MAX: usize = 16;
@@ -171,11 +171,6 @@ fn check_magic(line: &[u8]) -> Result<()> {
         None => "the first line is not NRRD0001 to NRRD0005, so this is not a NRRD file".into(),
     };
     Err(Error::invalid(problem))
-}
-
-/// UTF-8 if the line is that, else Latin-1.
-fn decode(line: &[u8]) -> String {
-    str::from_utf8(line).map_or_else(|_| line.iter().copied().map(char::from).collect(), Into::into)
 }
 
 fn field_name(name: &str) -> String {

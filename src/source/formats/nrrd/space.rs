@@ -5,6 +5,7 @@ use glam::DVec3;
 use super::axes::Axes;
 use super::header::{Header, Vector};
 use crate::error::{Error, Result};
+use crate::source::formats::text::nanometres;
 use crate::volume::Geometry;
 
 pub(super) fn geometry(header: &Header, axes: &Axes) -> Result<Geometry> {
@@ -97,17 +98,6 @@ fn in_one_unit(mut geometry: Geometry, units: [String; 3]) -> Result<Geometry> {
     }
     geometry.unit = Some(first.clone());
     Ok(geometry)
-}
-
-fn nanometres(unit: &str) -> Option<f64> {
-    match &*unit.to_lowercase() {
-        "m" => Some(1e9),
-        "cm" => Some(1e7),
-        "mm" => Some(1e6),
-        "um" | "µm" | "μm" | "micron" | "microns" => Some(1e3),
-        "nm" => Some(1.0),
-        _ => None,
-    }
 }
 
 /// The first three components, with zeros for those that are missing.
