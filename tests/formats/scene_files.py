@@ -21,7 +21,7 @@ def oblique(cases: Cases) -> None:
     spacing, size = np.array([1.0, 1.25, 1.5]), np.array([40, 32, 28])
     axes = turn * spacing
     origin = -axes @ (size - 1) / 2
-    world = np.moveaxis(np.indices(size), 0, -1) @ axes.T + origin
+    world = np.moveaxis(np.indices(size.tolist()), 0, -1) @ axes.T + origin
     balls = [
         radius - np.linalg.norm(world - centre, axis=-1)
         for centre, radius in (([8, 0, 6], 7), ([-9, 0, -7], 4))

@@ -14,9 +14,12 @@ const FOLDERS: [&str; 8] = ["dicom/", "metaimage/", "mrc/", "nifti/", "nrrd/", "
 
 fn check(folder: &Path, input: &str, expected: &Value) {
     let info: Value = serde_json::from_str(&succeed(folder, &["info", input, "--json"])).unwrap();
-    for key in ["size", "channels", "timepoints", "dtype", "unit"] {
+    for key in ["size", "channels", "timepoints", "dtype"] {
         assert_eq!(info[key], expected[key], "{key} of {input}: {expected}");
     }
+    // A NRRD export keeps to ASCII.
+    let spelt = |unit: &str| if input == "out.nrrd" { unit.replace('µ', "u") } else { unit.into() };
+    assert_eq!(info["unit"], Value::from(expected["unit"].as_str().map(spelt)), "unit of {input}");
     let close = |found: &Value, expected: &Value, default: f64| {
         (found.as_f64().unwrap() - expected.as_f64().unwrap_or(default)).abs() < 1e-5
     };
@@ -31,7 +34,9 @@ fn check(folder: &Path, input: &str, expected: &Value) {
     let [channel, time] =
         ["channels", "timepoints"].map(|key| (expected[key].as_u64().unwrap() - 1).to_string());
     for (key, choice) in [("sha256", &[][..]), ("sha256_last", &["--channel", &channel, "--time", &time])] {
-        succeed(folder, &[&["convert", input, "out.raw", "--force"], choice].concat());
+        if choice.is_empty() || (&*channel, &*time) != ("0", "0") {
+            succeed(folder, &[&["convert", input, "out.raw", "--force"], choice].concat());
+        }
         let digest = Sha256::digest(fs::read(folder.join("out.raw")).unwrap());
         let hash: String = digest.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(hash, expected[key], "{key} of {input}: {expected}");

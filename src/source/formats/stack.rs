@@ -96,7 +96,11 @@ impl Stack {
             pictures.insert(place, (picture.path().clone(), plain));
         }
         let size = [self.info.size[0], self.info.size[1], 1];
-        let one = VolumeInfo { size, channels: self.samples, timepoints: 1, ..self.info.clone() };
+        let one = VolumeInfo {
+            channels: self.samples,
+            color: self.info.color,
+            ..VolumeInfo::new(size, self.info.voxel_type)
+        };
         Ok(Some(InPlace { info: self.info.clone(), layout: Layout::new(one, &[Channel, X, Y])?, pictures }))
     }
 

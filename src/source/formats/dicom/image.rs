@@ -40,7 +40,10 @@ impl Image {
             io::ErrorKind::UnexpectedEof => truncated(),
             _ => Error::data(probe.path, format!("the DICOM file is corrupt ({cause}); copy it again")),
         })?;
-        if set.pixels.is_none() {
+        if set.pixels.is_none()
+            || !set.attributes.contains_key(&tags::BITS_ALLOCATED)
+                && !set.attributes.contains_key(&tags::ROWS)
+        {
             return if set.attributes.contains_key(&tags::BITS_ALLOCATED) {
                 Err(truncated())
             } else {
