@@ -11,12 +11,15 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
+from diskcache import diskcache
 from harness import HERE, Bench, BenchError, say
 from large import convert, export, outofcore
 from scaling import footprint, scale
 from scenes import cold, frames
 
-PARTS = {part.__name__: part for part in (frames, cold, scale, footprint, convert, export, outofcore)}
+PARTS = {
+    part.__name__: part for part in (frames, cold, scale, footprint, convert, export, outofcore, diskcache)
+}
 
 
 def absolute(text: str) -> Path:

@@ -24,7 +24,7 @@ pub use render::{
 };
 pub use residency::{CacheSizes, PoolKind};
 pub use source::{
-    ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout, Region, Volume,
-    VoxelSource, convert, inspect, verify,
+    CachePart, CacheUsage, ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout,
+    Region, Volume, VoxelSource, cache_usage, clear_cache, convert, inspect, verify,
 };
 pub use volume::{Channel, Geometry, VolumeInfo, VoxelType};

@@ -323,6 +323,7 @@ impl Hub {
             management_bytes: ledger.management,
             ram_bytes: self.loader.ram_bytes() + sets.map(WorkingSet::bytes).sum::<u64>(),
             bricks_missed: self.loader.bricks_missed,
+            bricks_rescued: self.loader.bricks_rescued(),
             bytes_loaded: self.loader.bytes_loaded,
             load_time: self.statistics.load_time + loading,
             ..self.statistics

@@ -36,6 +36,8 @@ pub struct Statistics {
     pub bricks_used: u64,
     /// Bricks that were in neither the pool nor RAM when asked for.
     pub bricks_missed: u64,
+    /// Bricks that had been used or left behind, and were still in RAM when asked for again.
+    pub bricks_rescued: u64,
     /// Bricks written into a pool.
     pub bricks_uploaded: u64,
     /// Bricks that lost their slot.

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::scene_keys::{SceneKeys, VERSION};
 use crate::error::{Error, Result};
 use crate::render::{Scene, Setup};
-use crate::source::{OpenOptions, Volume, is_generator};
+use crate::source::{OpenOptions, Volume, is_generator, is_url, public_name};
 
 const MOST_BYTES: u64 = 16 << 20;
 
@@ -22,6 +22,10 @@ impl Scene {
     /// Reads a scene file, and opens its sources with `options`.
     pub fn load(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
         let path = path.as_ref();
+        if is_url(path) {
+            return Err(Error::invalid("a scene file must be local, though its source need not")
+                .about(public_name(path)));
+        }
         let named = |failure: Error| failure.about(path.display());
         let keys = parse(&read_text(path)?).map_err(named)?;
         let folder = path.parent().unwrap_or(Path::new(""));
@@ -63,7 +67,7 @@ impl Scene {
 }
 
 fn resolve(folder: &Path, source: &Path) -> PathBuf {
-    if is_generator(source) { source.into() } else { folder.join(source) }
+    if is_generator(source) || is_url(source) { source.into() } else { folder.join(source) }
 }
 
 /// Takes UTF-8, or UTF-16 with a byte-order mark, as Windows editors write it.

@@ -125,6 +125,7 @@ impl OpenOptions {
             labels: self.labels != 0,
             series: None,
             progress: self.progress.map(forward),
+            ..Default::default()
         })
     }
 }

@@ -31,6 +31,7 @@ impl Tables {
         pool: &BrickPool,
     ) -> Result<Self> {
         let mut directory = Vec::new();
+        feed.prepare(footprint.table.directories())?;
         for survey in footprint.table.directories() {
             directory.extend(feed.survey(survey)?.iter().map(entry));
         }

@@ -36,6 +36,11 @@ pub(crate) trait BrickSource: Send + Sync {
         Ok(())
     }
 
+    /// The same for the summaries of these bricks.
+    fn prepare_summaries(&self, _bricks: &[BrickId]) -> Result<()> {
+        Ok(())
+    }
+
     /// What whoever views the volume should be told.
     fn warning(&self) -> Option<String> {
         None

@@ -2,12 +2,14 @@
 //!
 //! A store is named `STEM-SOURCE-STATE.scoria`. SOURCE is a hash of the input's path and the
 //! options, and STATE one of everything that changes when its files do. Converting a new state
-//! removes the old ones.
+//! removes the old ones. An open store is locked, which keeps the disk budget from removing it.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 use std::{env, fs};
 
+use super::disk::folder::{Kind, Locked};
 use super::formats::Reader;
 use super::staged::Staged;
 use super::store::Store;
@@ -17,15 +19,20 @@ use crate::volume::VolumeInfo;
 
 /// Raise this when a reader or the converter would give other bricks for the same file.
 const REVISION: u32 = 1;
+const DEFAULT_DISK_BUDGET: u64 = 20 << 30;
 
 /// The store for the file at `path`, made now unless the cache has it.
 pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions) -> Result<Store> {
-    let folder = folder(options.cache_dir.as_deref())?.join("volumes");
+    let root = folder(options.cache_dir.as_deref())?;
+    let folder = Kind::Store.folder(&root);
     let source = source_name(path, options)?;
     let name = format!("{source}{:016x}.scoria", state(reader)?);
     let cached = folder.join(&name);
     // A store that does not open is replaced like a missing one.
-    if let Ok(store) = Store::open(&cached) {
+    if let Ok(store) = in_use(&cached) {
+        if options.disk_budget.is_some() {
+            make_room(&root, options);
+        }
         return Ok(store);
     }
 
@@ -40,8 +47,37 @@ pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions)
     let output = Staged::create(&cached, true)?;
     let info = VolumeInfo { labels: reader.info().labels || options.labels, ..reader.info().clone() };
     convert::build_store(&*reader.voxels(&folder, options)?, &info, &output, options)?;
-    output.commit()?;
-    Store::open(&cached)
+    // Under the lock, nobody removes the store between its naming and its opening.
+    output.file.file.sync_data().map_err(|cause| output.file.error(&cause))?;
+    let locked = Locked::new(&root);
+    let store = output.commit().and_then(|()| in_use(&cached))?;
+    locked.and_then(|locked| locked.announce_change()).ok();
+    make_room(&root, options);
+    Ok(store)
+}
+
+/// Opens a store, marks it as just used, and locks it for as long as it is open.
+fn in_use(path: &Path) -> Result<Store> {
+    let store = Store::open(path)?;
+    if let Some(file) = store.file() {
+        file.lock_shared().ok();
+        file.set_modified(SystemTime::now()).ok();
+    }
+    Ok(store)
+}
+
+fn make_room(root: &Path, options: &OpenOptions) {
+    match Locked::new(root).and_then(|locked| locked.trim(disk_budget(options), true)) {
+        Ok(true) => {}
+        Ok(false) => {
+            tracing::warn!("{}: the converted stores that are open exceed --disk-budget", root.display())
+        }
+        Err(cause) => tracing::warn!("{}: cannot keep to the disk budget: {cause}", root.display()),
+    }
+}
+
+pub(super) fn disk_budget(options: &OpenOptions) -> u64 {
+    options.disk_budget.unwrap_or(DEFAULT_DISK_BUDGET)
 }
 
 /// The folder for everything that Scoria keeps between runs, unless the caller has `chosen` one.

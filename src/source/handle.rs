@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use super::input::Input;
 use super::on_demand::OnDemand;
-use super::{BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert, is_generator};
+use super::{
+    BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert, is_generator, public_name,
+};
 use crate::error::{Error, Result};
 use crate::volume::{LevelShape, VolumeInfo};
 
@@ -20,7 +22,7 @@ pub struct Volume {
 }
 
 impl Volume {
-    /// Opens a file, or a generator such as `mandelbulb:512` or `pattern:4096x4096x64`.
+    /// Opens a file, a URL, or a generator such as `mandelbulb:512` or `pattern:4096x4096x64`.
     ///
     /// A format without bricks is converted into the cache folder the first time.
     pub fn open(input: impl AsRef<Path>) -> Result<Self> {
@@ -34,7 +36,7 @@ impl Volume {
             Input::Bricks(source) => source,
             Input::Plain(reader) => Arc::new(cache::converted(path, &*reader, options)?),
         };
-        let name: Arc<str> = path.to_string_lossy().into();
+        let name: Arc<str> = public_name(path).into();
         if let Some(warning) = source.warning() {
             tracing::warn!("{name}: {warning}");
         }

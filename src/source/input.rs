@@ -6,9 +6,11 @@ use std::sync::Arc;
 use super::assembled::Assembled;
 use super::formats::{self, Probe, Reader};
 use super::store::Store;
-use super::{BrickSource, OpenOptions, VoxelSource, generate, is_generator, objects, zarr};
-use crate::error::Result;
+use super::{BrickSource, OpenOptions, VoxelSource, generate, is_generator, is_url, objects, zarr};
+use crate::error::{Error, ErrorKind, Result};
 use crate::volume::{Pyramid, VolumeInfo};
+
+const STORE: &str = "Scoria store";
 
 /// An input whose header has been read.
 pub(super) enum Input {
@@ -24,6 +26,9 @@ impl Input {
         if is_generator(path) {
             return Ok(("generator", Self::Bricks(generate::open(path)?)));
         }
+        if is_url(path) {
+            return Self::at_url(path, options);
+        }
         if let Some(root) = zarr::root(path) {
             let objects = objects::open(root, options)?;
             let image =
@@ -32,10 +37,28 @@ impl Input {
         }
         let probe = Probe::new(path)?;
         if Store::has_magic(&probe.head) || probe.has_ending(&[".scoria"]) {
-            return Ok(("Scoria store", Self::Bricks(Arc::new(Store::open(path)?))));
+            return Ok((STORE, Self::Bricks(Arc::new(Store::open_with(path, options)?))));
         }
         let format = formats::recognise(&probe, options)?;
         Ok((format.name, Self::Plain((format.open)(&probe, options)?)))
+    }
+
+    fn at_url(url: &Path, options: &OpenOptions) -> Result<(&'static str, Self)> {
+        let objects = objects::open(url, options)?;
+        let named = |ending| objects.name().to_lowercase().ends_with(ending);
+        let image = if named(".scoria") { Ok(None) } else { zarr::Image::find(&objects, options) };
+        match image {
+            Ok(Some(image)) => Ok((image.format(), Self::Bricks(Arc::new(image)))),
+            Ok(None) if named(".zarr") => Err(Error::data(
+                Path::new(objects.name()),
+                "the server has nothing there that is a Zarr array or image",
+            )),
+            Err(error) if named(".zarr") || error.kind() != ErrorKind::Io => Err(error),
+            _ => {
+                let store = Store::fetch(objects.clone(), options);
+                Ok((STORE, Self::Bricks(Arc::new(store.map_err(|error| image.err().unwrap_or(error))?))))
+            }
+        }
     }
 
     pub fn info(&self) -> &VolumeInfo {

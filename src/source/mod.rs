@@ -7,7 +7,11 @@ mod assembled;
 mod block;
 mod bricks;
 mod cache;
+mod cache_usage;
 mod convert;
+mod disk;
+#[cfg(test)]
+mod disk_tests;
 mod file;
 mod flat;
 mod formats;
@@ -30,11 +34,13 @@ mod zarr;
 
 pub(crate) use bricks::BrickSource;
 pub(crate) use cache::folder as cache_folder;
+pub use cache_usage::{CachePart, CacheUsage, cache_usage, clear_cache};
 pub use convert::{ConvertOptions, convert};
 pub(crate) use generate::is_generator;
 pub use handle::Volume;
 pub use input::{Inspection, inspect};
 pub(crate) use interest::Interest;
+pub(crate) use objects::{is_url, public_name};
 pub use options::{OpenOptions, Progress, ProgressCallback, RawLayout};
 pub use store::verify;
 pub use voxels::{Region, VoxelSource};

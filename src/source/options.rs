@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::volume::VoxelType;
 
@@ -11,9 +12,18 @@ use crate::volume::VoxelType;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct OpenOptions {
-    /// Where converted files are kept. The default is `SCORIA_CACHE_DIR`, or else `scoria` in the
+    /// Where converted files and downloads are kept. The default is `SCORIA_CACHE_DIR`, or else `scoria` in the
     /// user's cache folder.
     pub cache_dir: Option<PathBuf>,
+    /// The most bytes that those may take together. The default is 20 GiB.
+    pub disk_budget: Option<u64>,
+    /// Whether a local store or Zarr is read through the disk cache too, for the sake of a slow disk.
+    pub cache_local: bool,
+    /// How long a server may stay silent. The default is 15 seconds.
+    pub timeout: Option<Duration>,
+    /// Whether the machine's metadata service may be asked for S3 credentials, if the environment
+    /// has none. Otherwise access is then anonymous.
+    pub instance_credentials: bool,
     /// The most bytes that a conversion may use for its buffers. The default is 256 MiB.
     pub ram_budget: Option<u64>,
     /// The layout of a file without a header.

@@ -116,30 +116,46 @@ impl Feed {
     }
 
     pub fn survey(&self, survey: Survey) -> Result<Vec<Outline>> {
-        let Survey { level, first, count, span } = survey;
-        let boxes = (0..count.z)
-            .flat_map(|z| (0..count.y).flat_map(move |y| (0..count.x).map(move |x| UVec3::new(x, y, z))));
-        boxes.map(|at| self.outline(level, first + at * span, span)).collect()
+        self.prepare([survey])?;
+        self.holders(survey).map(|holder| self.outline(holder, survey.span)).collect()
+    }
+
+    /// Lets a distant source fetch the summaries for several surveys together.
+    pub fn prepare(&self, surveys: impl IntoIterator<Item = Survey>) -> Result<()> {
+        if !self.source.is_distant() {
+            return Ok(());
+        }
+        let holders: Vec<_> = surveys.into_iter().flat_map(|survey| self.holders(survey)).flatten().collect();
+        self.source.prepare_summaries(&holders)
+    }
+
+    fn holders(&self, Survey { level, first, count, span }: Survey) -> impl Iterator<Item = Option<BrickId>> {
+        let boxes = (0..count.z).flat_map(move |z| {
+            (0..count.y).flat_map(move |y| (0..count.x).map(move |x| UVec3::new(x, y, z)))
+        });
+        boxes.map(move |at| self.holder(level, first + at * span, span))
     }
 
     /// A box of several bricks takes the range of a coarser brick that holds it whole.
-    fn outline(&self, level: Level, first: UVec3, span: UVec3) -> Result<Outline> {
+    fn holder(&self, level: Level, first: UVec3, span: UVec3) -> Option<BrickId> {
         let (pyramid, stacks) = (self.source.pyramid(), self.source.info().stacks());
         let shape = pyramid.level(level);
         let all = shape.bricks.with_z(shape.bricks.z * stacks);
         let last = (first + span).min(all) - 1;
         let stack = first.z / shape.bricks.z;
         if first.cmpge(all).any() || last.z / shape.bricks.z != stack {
-            return Ok(Outline::UNKNOWN);
+            return None;
         }
         let [first, last] = [first, last].map(|at| at.with_z(at.z % shape.bricks.z));
         let holder = |level| {
             let halvings = pyramid.level(level).shift - shape.shift;
             (first >> halvings == last >> halvings).then_some(BrickId { stack, level, at: first >> halvings })
         };
-        let Some(holder) = (level.0..=pyramid.coarsest().0).map(Level).find_map(holder) else {
-            return Ok(Outline::UNKNOWN);
-        };
+        (level.0..=pyramid.coarsest().0).map(Level).find_map(holder)
+    }
+
+    fn outline(&self, holder: Option<BrickId>, span: UVec3) -> Result<Outline> {
+        let Some(holder) = holder else { return Ok(Outline::UNKNOWN) };
         Ok(match self.source.summary(holder)? {
             Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
                 Outline::uniform(self.code.voxel(&voxel))

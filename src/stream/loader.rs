@@ -4,42 +4,43 @@
 //! blocks, except [`Loader::wait`]. Room is made in the RAM tier before a load starts.
 
 use std::collections::{HashMap, HashSet};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::thread::JoinHandle;
+use std::time::Duration;
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
 
+use super::crew::{Crew, Done, Job};
+use super::eviction::Oldest;
 use super::feed::{Feed, Item, Loaded};
-use super::ram::RamCache;
+use super::ram::{RamCache, Tier};
 use crate::error::{Error, ErrorKind, Result};
+use crate::source::Interest;
 
 const MOST_THREADS: usize = 16;
+const DOWNLOAD_THREADS: usize = 32;
+/// A brick may be missing from a few lists of requests and still be needed.
+const GRACE: Duration = Duration::from_millis(250);
 
 /// Tells the volumes that share a loader apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct FeedId(pub u64);
 
-type Key = (FeedId, Item);
-
-#[derive(Clone)]
-struct Job {
-    key: Key,
-    feed: Arc<Feed>,
-}
+pub(super) type Key = (FeedId, Item);
 
 /// A job that is queued or running.
 struct Flight {
     reserved: u64,
     /// Whether the source has changed under it.
     stale: bool,
+    wanted: bool,
+    interest: Interest,
 }
 
 pub(crate) struct Loader {
-    /// `None` tells a thread to end.
-    jobs: (Sender<Option<Job>>, Receiver<Option<Job>>),
-    results: Receiver<(Job, Result<Loaded>)>,
-    threads: Vec<JoinHandle<()>>,
+    loaders: Crew,
+    /// Started for the first distant source, whose waiting must not hold the others up.
+    downloaders: Option<Crew>,
+    results: (Sender<Done>, Receiver<Done>),
     flights: HashMap<Key, Flight>,
     /// What clients wait for, most wanted first: in RAM, in flight or failed.
     wanted: Vec<Job>,
@@ -53,31 +54,26 @@ pub(crate) struct Loader {
 
 impl Loader {
     pub fn new(budget: u64) -> Result<Self> {
-        let (jobs, (done, results)) = (unbounded(), unbounded());
-        let mut loader = Self {
-            jobs,
-            results,
-            threads: Vec::new(),
-            flights: HashMap::new(),
-            wanted: Vec::new(),
-            failures: HashMap::new(),
-            ram: RamCache::new(),
-            budget,
-            bricks_missed: 0,
-            bytes_loaded: 0,
-        };
         // More threads than cores, since some of them wait for the disk.
         let count =
             std::thread::available_parallelism().map_or(4, |cores| (cores.get() + 2).min(MOST_THREADS));
-        for _ in 0..count {
-            let (jobs, done) = (loader.jobs.1.clone(), done.clone());
-            let thread =
-                std::thread::Builder::new().name("scoria-loader".into()).spawn(move || serve(&jobs, &done));
-            let failed =
-                |cause| Error::new(ErrorKind::Memory, format!("cannot start a loader thread: {cause}"));
-            loader.threads.push(thread.map_err(failed)?);
-        }
-        Ok(loader)
+        let results = unbounded();
+        Ok(Self {
+            loaders: Crew::new("scoria-loader", count, &results.0)?,
+            downloaders: None,
+            results,
+            flights: HashMap::new(),
+            wanted: Vec::new(),
+            failures: HashMap::new(),
+            ram: RamCache::new(Box::new(Oldest::default())),
+            budget,
+            bricks_missed: 0,
+            bytes_loaded: 0,
+        })
+    }
+
+    pub fn bricks_rescued(&self) -> u64 {
+        self.ram.rescued
     }
 
     pub fn ram_bytes(&self) -> u64 {
@@ -91,8 +87,8 @@ impl Loader {
         }
     }
 
-    /// Replaces what a volume's clients wait for. Loads that have not begun and are no longer
-    /// wanted are dropped, and so are the last items if the budget cannot hold them all.
+    /// Replaces what a volume's clients wait for. Loads that are no longer wanted are dropped if
+    /// they have not begun or are downloads, and so are the last items if the budget cannot hold them all.
     pub fn want(&mut self, id: FeedId, feed: &Arc<Feed>, items: &[Item]) {
         self.receive();
         let unasked =
@@ -114,9 +110,9 @@ impl Loader {
         if let Some(failure) = self.failures.remove(&id) {
             return Err(failure);
         }
-        let ram = &self.ram;
-        self.wanted.retain(|Job { key, .. }| {
-            key.0 != id || !ram.peek(key).is_some_and(|loaded| take(key.1, loaded))
+        self.wanted.retain(|&Job { key, .. }| {
+            let taken = key.0 == id && self.ram.peek(&key).is_some_and(|loaded| take(key.1, loaded));
+            !(taken && self.ram.assign(key, Tier::Elimination))
         });
         Ok(())
     }
@@ -132,7 +128,7 @@ impl Loader {
             if self.failures.contains_key(&id) || !coming {
                 return any || self.failures.contains_key(&id);
             }
-            match self.results.recv() {
+            match self.results.1.recv() {
                 Ok((job, result)) => self.land(job, result),
                 Err(_) => return false,
             }
@@ -143,7 +139,10 @@ impl Loader {
     pub fn forget(&mut self, id: FeedId, stale: impl Fn(Item) -> bool) {
         let stale = |key: &Key| key.0 == id && stale(key.1);
         self.ram.remove_if(stale);
-        self.flights.iter_mut().filter(|(key, _)| stale(key)).for_each(|(_, flight)| flight.stale = true);
+        for (_, flight) in self.flights.iter_mut().filter(|(key, _)| stale(key)) {
+            flight.stale = true;
+            flight.interest.withdraw(Duration::ZERO);
+        }
         let wanted = std::mem::take(&mut self.wanted).into_iter().filter(|job| !stale(&job.key)).collect();
         self.schedule(wanted);
     }
@@ -152,14 +151,14 @@ impl Loader {
     pub fn close(&mut self, id: FeedId) {
         self.forget(id, |_| true);
         while self.flights.keys().any(|key| key.0 == id) {
-            let Ok((job, result)) = self.results.recv() else { break };
+            let Ok((job, result)) = self.results.1.recv() else { break };
             self.land(job, result);
         }
         self.failures.remove(&id);
     }
 
     fn schedule(&mut self, mut jobs: Vec<Job>) {
-        for queued in self.jobs.1.try_iter().flatten() {
+        for queued in self.loaders.recall().chain(self.downloaders.iter().flat_map(Crew::recall)) {
             self.flights.remove(&queued.key);
         }
         // The first job always goes ahead, even if loads that nobody wants any more fill the budget.
@@ -171,35 +170,58 @@ impl Loader {
         let fitting = jobs.iter().take_while(fits).count();
         jobs.truncate(fitting.max(1));
 
-        let absent = |job: &&Job| !self.ram.touch(&job.key) && !self.flights.contains_key(&job.key);
+        let absent =
+            |job: &&Job| !self.ram.assign(job.key, Tier::Rendering) && !self.flights.contains_key(&job.key);
         let absent: Vec<Job> = jobs.iter().filter(absent).cloned().collect();
-        for job in &absent {
-            self.flights.insert(job.key, Flight { reserved: job.feed.most_bytes(job.key.1), stale: false });
-        }
-        let reserved: u64 = self.flights.values().map(|flight| flight.reserved).sum();
         let needed: HashSet<Key> = jobs.iter().map(|job| job.key).collect();
-        self.ram.trim(self.budget.saturating_sub(reserved), |key| needed.contains(key));
-        for job in absent {
-            // This loader holds a receiver, so the channel is open.
-            let _ = self.jobs.0.send(Some(job));
+        for (key, flight) in self.flights.iter_mut().filter(|(_, flight)| !flight.stale) {
+            flight.wanted = needed.contains(key);
+            if flight.wanted { flight.interest.renew() } else { flight.interest.withdraw(GRACE) }
         }
+        let flying = self.flights.values().map(|flight| flight.reserved);
+        let reserved: u64 = flying.chain(absent.iter().map(|job| job.feed.most_bytes(job.key.1))).sum();
+        self.ram.eliminate_unless(|key| needed.contains(key));
+        self.ram.trim(self.budget.saturating_sub(reserved));
+        absent.into_iter().for_each(|job| self.launch(job));
         self.wanted = jobs;
     }
 
+    fn launch(&mut self, job: Job) {
+        let (interest, reserved) = (Interest::default(), job.feed.most_bytes(job.key.1));
+        self.flights
+            .insert(job.key, Flight { reserved, stale: false, wanted: true, interest: interest.clone() });
+        let distant = job.feed.source.is_distant();
+        if distant && self.downloaders.is_none() {
+            self.downloaders = Crew::new("scoria-download", DOWNLOAD_THREADS, &self.results.0).ok();
+        }
+        self.downloaders.as_ref().filter(|_| distant).unwrap_or(&self.loaders).push(job, interest);
+    }
+
     fn receive(&mut self) {
-        while let Ok((job, result)) = self.results.try_recv() {
+        while let Ok((job, result)) = self.results.1.try_recv() {
             self.land(job, result);
         }
     }
 
-    fn land(&mut self, Job { key, feed }: Job, result: Result<Loaded>) {
-        let fresh = self.flights.remove(&key).is_some_and(|flight| !flight.stale);
+    fn land(&mut self, job: Job, result: Result<Loaded>) {
+        let (key, flight) = (job.key, self.flights.remove(&job.key).filter(|flight| !flight.stale));
+        let wanted = flight.as_ref().is_some_and(|flight| flight.wanted);
         match result {
-            Ok(loaded) if fresh => {
-                self.bytes_loaded += if loaded.takes_slot() { feed.stored_bytes() as u64 } else { 0 };
-                return self.ram.insert(key, loaded);
+            Ok(loaded) if flight.is_some() => {
+                self.bytes_loaded += if loaded.takes_slot() { job.feed.stored_bytes() as u64 } else { 0 };
+                return self.ram.insert(
+                    key,
+                    loaded,
+                    if wanted { Tier::Rendering } else { Tier::PreRendering },
+                );
             }
-            Err(failure) if fresh && self.wanted.iter().any(|job| job.key == key) => {
+            // The download was dropped just before the brick was wanted again.
+            Err(failure)
+                if wanted && failure.kind() == ErrorKind::Cancelled && job.feed.source.is_distant() =>
+            {
+                return self.launch(job);
+            }
+            Err(failure) if wanted => {
                 self.failures.entry(key.0).or_insert(failure);
             }
             _ => {}
@@ -210,26 +232,6 @@ impl Loader {
 
 impl Drop for Loader {
     fn drop(&mut self) {
-        self.jobs.1.try_iter().for_each(drop);
-        for _ in &self.threads {
-            let _ = self.jobs.0.send(None);
-        }
-        for thread in self.threads.drain(..) {
-            let _ = thread.join();
-        }
-    }
-}
-
-fn serve(jobs: &Receiver<Option<Job>>, done: &Sender<(Job, Result<Loaded>)>) {
-    let mut scratch = Vec::new();
-    while let Ok(Some(job)) = jobs.recv() {
-        // A host's source may panic, and someone is waiting for the answer.
-        let loaded = catch_unwind(AssertUnwindSafe(|| job.feed.load(job.key.1, &mut scratch)));
-        let loaded = loaded.unwrap_or_else(|_| {
-            Err(Error::new(ErrorKind::Data, "the source panicked while reading a brick"))
-        });
-        if done.send((job, loaded)).is_err() {
-            return;
-        }
+        self.flights.values().for_each(|flight| flight.interest.withdraw(Duration::ZERO));
     }
 }

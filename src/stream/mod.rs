@@ -1,6 +1,8 @@
 //! The host side of a miss: loader threads, and the RAM tier in front of the sources. No Vulkan.
 
 mod cells;
+mod crew;
+mod eviction;
 mod feed;
 mod loader;
 mod ram;

@@ -8,11 +8,18 @@ mod cache;
 mod capture;
 mod convert_cli;
 mod corpus;
+mod disk_cache;
 mod first_pictures;
 mod formats;
 mod installed;
 mod nifti;
 mod nrrd;
+#[cfg(feature = "remote")]
+mod remote;
+#[cfg(feature = "remote")]
+mod s3;
+#[cfg(feature = "remote")]
+mod server;
 mod store;
 mod store_damage;
 mod store_file;

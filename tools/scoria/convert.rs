@@ -9,7 +9,7 @@ use crate::outcome::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A volume file, or a generator such as mandelbulb:512
+    /// A volume file or URL, or a generator such as mandelbulb:512
     input: PathBuf,
     /// The file to write: .scoria, .ome.zarr, .nrrd or .raw
     #[arg(value_name = "OUT")]

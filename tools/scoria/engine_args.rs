@@ -27,7 +27,7 @@ enum Policy {
 
 #[derive(clap::Args)]
 pub struct DrawArgs {
-    /// A volume file, a generator such as mandelbulb:512, or a scene (.json)
+    /// A volume file or URL, a generator such as mandelbulb:512, or a scene (.json)
     #[arg(value_name = "INPUT|SCENE")]
     pub input: PathBuf,
     /// The picture's size, instead of the scene's
@@ -128,6 +128,7 @@ pub fn report(
     let Statistics {
         bricks_uploaded,
         bricks_evicted,
+        bricks_rescued,
         bytes_loaded,
         gpu_bytes_peak,
         management_bytes,
@@ -143,6 +144,7 @@ pub fn report(
         "passes": passes,
         "bricks_uploaded": bricks_uploaded,
         "bricks_evicted": bricks_evicted,
+        "bricks_rescued": bricks_rescued,
         "bytes_loaded": bytes_loaded,
         "gpu_bytes_peak": gpu_bytes_peak,
         "management_bytes": management_bytes,

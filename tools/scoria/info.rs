@@ -12,7 +12,7 @@ use crate::outcome::{Failure, Outcome, print};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A volume file, or a generator such as mandelbulb:512
+    /// A volume file or URL, or a generator such as mandelbulb:512
     input: PathBuf,
     /// Print JSON
     #[arg(long)]

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::time::Duration;
 
 use scoria::{OpenOptions, VoxelType};
 
@@ -12,9 +13,21 @@ pub struct ResourceArgs {
     /// The most host memory to use for voxels, such as 512MiB
     #[arg(long, value_name = "BYTES", value_parser = parse_bytes)]
     pub ram_budget: Option<u64>,
-    /// Where converted files are kept [default: $SCORIA_CACHE_DIR, or the user's cache folder]
+    /// Where converted files and downloads are kept [default: $SCORIA_CACHE_DIR, or the user's cache folder]
     #[arg(long, value_name = "DIR")]
     pub cache_dir: Option<PathBuf>,
+    /// The most that those may take together [default: 20GiB]
+    #[arg(long, value_name = "BYTES", value_parser = parse_bytes)]
+    disk_budget: Option<u64>,
+    /// Read a local store or Zarr through the cache too, for the sake of a slow disk
+    #[arg(long)]
+    cache_local: bool,
+    /// How long a server may stay silent [default: 15]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    timeout: Option<Duration>,
+    /// Allow asking this machine's metadata service for S3 credentials
+    #[arg(long)]
+    instance_credentials: bool,
 }
 
 #[derive(clap::Args)]
@@ -52,6 +65,10 @@ impl ResourceArgs {
         let mut options = OpenOptions::default();
         options.ram_budget = self.ram_budget;
         options.cache_dir = self.cache_dir.clone();
+        options.disk_budget = self.disk_budget;
+        options.cache_local = self.cache_local;
+        options.timeout = self.timeout;
+        options.instance_credentials = self.instance_credentials;
         options.progress = Some(progress::bar());
         options
     }
@@ -91,6 +108,11 @@ pub fn parse_bytes(text: &str) -> Result<u64, String> {
         .filter(|bytes| (0.0..u64::MAX as f64).contains(bytes))
         .map(|bytes| bytes as u64)
         .ok_or_else(|| "expected a size such as 4096, 64MiB or 1.5GB".into())
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, String> {
+    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.filter(|time| !time.is_zero()).ok_or_else(|| "expected a number of seconds above 0".into())
 }
 
 fn parse_triple<T: FromStr>(text: &str) -> Result<[T; 3], String> {

@@ -1,6 +1,7 @@
 //! The `scoria` tool.
 
 mod bench;
+mod cache;
 mod capture;
 mod convert;
 mod devices;
@@ -32,6 +33,8 @@ enum Command {
     Info(info::Args),
     /// Check every checksum and brick of a store
     Verify(verify::Args),
+    /// Show or clear the cache of downloads, converted stores and pipelines
+    Cache(cache::Args),
     /// List the Vulkan devices
     Devices(devices::Args),
 }
@@ -45,6 +48,7 @@ fn main() -> ExitCode {
         Command::Devices(args) => devices::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::Info(args) => info::run(&args),
+        Command::Cache(args) => cache::run(&args),
         Command::Verify(args) => verify::run(&args),
     })
 }

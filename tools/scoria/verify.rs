@@ -7,7 +7,7 @@ use crate::outcome::{Outcome, print};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A .scoria file
+    /// A .scoria file or URL
     store: PathBuf,
     #[command(flatten)]
     resources: ResourceArgs,
@@ -16,5 +16,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let bricks = scoria::verify(&args.store, &args.resources.options())?;
     let noun = if bricks == 1 { "brick" } else { "bricks" };
-    print(format!("{}: ok, {bricks} {noun}", args.store.display()))
+    // A URL may hold a password or a signature.
+    let name = Some(args.store.to_string_lossy()).filter(|name| !name.contains("://"));
+    print(format!("{}: ok, {bricks} {noun}", name.as_deref().unwrap_or("the store")))
 }

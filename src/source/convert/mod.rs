@@ -19,7 +19,7 @@ use widen::Widened;
 use super::formats::nrrd;
 use super::input::Input;
 use super::staged::{Staged, StagedFolder};
-use super::{OpenOptions, zarr};
+use super::{OpenOptions, is_url, public_name, zarr};
 use crate::error::{Error, Result};
 use crate::volume::{VolumeInfo, VoxelType};
 
@@ -62,7 +62,7 @@ pub fn convert(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &Conv
         let problem = "the output would replace the input; choose another name";
         return Err(Error::invalid(problem).about(output.display()));
     }
-    write(&input, &path.to_string_lossy(), output, options)
+    write(&input, &public_name(path), output, options)
 }
 
 /// `name` is what messages call the input.
@@ -110,6 +110,11 @@ fn beside_working_set(input: &Input, options: &OpenOptions) -> Result<OpenOption
 
 impl Target {
     fn of(output: &Path) -> Result<Self> {
+        if is_url(output) {
+            return Err(
+                Error::invalid("an output must be local; upload it afterwards").about(public_name(output))
+            );
+        }
         match output.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("scoria") => Ok(Self::Store),
             Some("zarr") => Ok(Self::Zarr),

@@ -31,14 +31,14 @@ impl Folder {
             other => other.map_err(|cause| Error::io(&path, &cause))?,
         };
         let size = metadata.len();
-        let (offset, length) = match *part {
-            Part::Whole { most } if size > most => return Err(Error::data(&path, too_large(most))),
-            Part::Whole { .. } => (0, size),
-            Part::Range { offset, length } => (offset, length.min(size.saturating_sub(offset))),
-            Part::Tail { length } => (size.saturating_sub(length), length.min(size)),
-        };
-        let mut bytes = vec![0; length as usize];
-        NamedFile::open(&path)?.read_at(offset, &mut bytes)?;
+        if let Part::Whole { most } = *part
+            && size > most
+        {
+            return Err(Error::data(&path, too_large(most)));
+        }
+        let range = part.within(size);
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        NamedFile::open(&path)?.read_at(range.start, &mut bytes)?;
         Ok(Some(Piece { bytes, size, stamp: stamp(&metadata) }))
     }
 }

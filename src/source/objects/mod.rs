@@ -1,10 +1,18 @@
 //! Named runs of bytes below one root: the files of a folder, or the objects at a URL.
 
 mod folder;
+mod kept;
+#[cfg(feature = "remote")]
+mod remote;
+mod url;
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+
+pub(super) use kept::{Edition, kept};
+pub(crate) use url::{is_url, public_name};
 
 use super::OpenOptions;
 use crate::error::Result;
@@ -30,6 +38,19 @@ pub(super) enum Part {
     Tail {
         length: u64,
     },
+    /// For the size and the stamp alone.
+    Nothing,
+}
+
+impl Part {
+    fn within(self, size: u64) -> Range<u64> {
+        match self {
+            Self::Whole { .. } => 0..size,
+            Self::Range { offset, length } => offset.min(size)..offset.saturating_add(length).min(size),
+            Self::Tail { length } => size.saturating_sub(length)..size,
+            Self::Nothing => 0..0,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -60,8 +81,15 @@ pub(super) trait Objects: Send + Sync {
     }
 }
 
-pub(super) fn open(root: &Path, _options: &OpenOptions) -> Result<Arc<dyn Objects>> {
-    Ok(Arc::new(folder::Folder::new(root)))
+#[cfg_attr(not(feature = "remote"), expect(unused_variables))]
+pub(super) fn open(root: &Path, options: &OpenOptions) -> Result<Arc<dyn Objects>> {
+    if !is_url(root) {
+        return Ok(Arc::new(folder::Folder::new(root)));
+    }
+    #[cfg(feature = "remote")]
+    return Ok(Arc::new(remote::Remote::open(root, options)?));
+    #[cfg(not(feature = "remote"))]
+    Err(crate::Error::invalid("this Scoria was built without the feature `remote`").about(public_name(root)))
 }
 
 pub(super) fn digest(value: impl Hash) -> u64 {

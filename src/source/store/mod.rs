@@ -1,5 +1,6 @@
 //! The `.scoria` store: one file of checksummed LZ4 bricks. docs/store.md states the format.
 
+mod backing;
 mod codec;
 mod description;
 mod layout;

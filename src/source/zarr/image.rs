@@ -13,7 +13,7 @@ use super::ome::{Multiscale, NO_IMAGE};
 use crate::error::{Error, Result};
 use crate::source::block::{Block, Buffer, copy_padded};
 use crate::source::convert::downsample;
-use crate::source::objects::Objects;
+use crate::source::objects::{Edition, Objects, kept};
 use crate::source::{BrickSource, OpenOptions, Region, VoxelSource, WorkingSet};
 use crate::volume::{BrickId, Pyramid, Summary, VolumeInfo};
 
@@ -43,7 +43,8 @@ impl Image {
         if let Some(budget) = options.ram_budget {
             set.set_budget(set.share_of(budget, 1).map_err(|error| error.about(objects.name()))?);
         }
-        Ok(Some(Self { objects: objects.clone(), file, pyramid, recipes, set }))
+        let objects = kept(objects.clone(), Edition::Piecemeal(file.stamp), options);
+        Ok(Some(Self { objects, file, pyramid, recipes, set }))
     }
 
     pub fn missing(objects: &dyn Objects) -> Error {

@@ -24,6 +24,13 @@ pub(super) fn has_documents(folder: &Path) -> bool {
     DOCUMENTS.iter().any(|name| folder.join(name).is_file())
 }
 
+/// A URL without a last slash, and without the name of a document if it ends in one.
+#[cfg(feature = "remote")]
+pub(super) fn without_document(url: &str) -> &str {
+    let parent = url.rsplit_once('/').filter(|(_, name)| DOCUMENTS.contains(name));
+    parent.map_or(url, |(parent, _)| parent).trim_end_matches('/')
+}
+
 /// The folder of the Zarr that a local path names, by itself or by one of its documents.
 pub(super) fn root(path: &Path) -> Option<&Path> {
     if path.is_dir() {

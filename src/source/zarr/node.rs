@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::source::objects::{Ask, Objects, Part, digest};
+use crate::source::objects::{Ask, Objects, Part, Piece, digest};
 
 const DOCUMENT_BYTES_MAX: u64 = 64 << 20;
 
@@ -111,7 +111,7 @@ fn documents(objects: &dyn Objects, keys: &[String]) -> Vec<Document> {
     let part = Part::Whole { most: DOCUMENT_BYTES_MAX };
     let asks: Vec<_> = keys.iter().map(|key| Ask { key: key.clone(), part }).collect();
     let read = |(key, answer): (&String, Result<Option<_>>)| {
-        let Some(crate::source::objects::Piece { bytes, stamp, .. }) = answer? else { return Ok(None) };
+        let Some(Piece { bytes, stamp, .. }) = answer? else { return Ok(None) };
         let document = parse(&bytes).map_err(|problem| unusable(objects, key, problem))?;
         Ok(Some((document, digest((stamp, bytes)))))
     };
