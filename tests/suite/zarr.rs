@@ -166,6 +166,16 @@ fn metadata_may_have_a_byte_order_mark_and_what_python_writes() {
 }
 
 #[test]
+fn an_axis_of_unknown_type_goes_by_its_name() {
+    let folder = tempfile::tempdir().unwrap();
+    plain_array(&folder.path().join("0"), json!({}));
+    let axes = json!([{"name": "z", "type": "spatial"}, {"name": "row", "type": "Space"}, "x"]);
+    let attributes = json!({"multiscales": [{"axes": axes, "datasets": [{"path": "0"}]}]});
+    fs::write(folder.path().join(".zattrs"), attributes.to_string()).unwrap();
+    assert_eq!(info_of(folder.path()).size, [4, 2, 2]);
+}
+
+#[test]
 fn bad_arrays_are_refused_by_name() {
     let folder = tempfile::tempdir().unwrap();
     // A zstd frame that claims to hold 2⁶² bytes.

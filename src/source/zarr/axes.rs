@@ -18,11 +18,16 @@ impl Axes {
         let (mut found, mut space, mut others) = (Self::default(), Vec::new(), Vec::new());
         for (place, axis) in axes.iter().enumerate() {
             let named = by_name(axis.get("name").unwrap_or(axis));
-            match (axis["type"].as_str().map(str::to_lowercase).as_deref(), named) {
-                (Some("space"), _) | (None, Some(X | Y | Z)) => space.push((place, named)),
-                (Some("time"), _) | (None, Some(Time)) => found.assign(Time, place),
-                (Some("channel"), _) | (None, Some(Channel)) => found.assign(Channel, place),
-                _ => others.push(place),
+            let typed = match axis["type"].as_str().unwrap_or_default().to_lowercase().as_str() {
+                "space" => Some(X),
+                "time" => Some(Time),
+                "channel" => Some(Channel),
+                _ => None,
+            };
+            match typed.or(named) {
+                Some(X | Y | Z) => space.push((place, named)),
+                Some(axis) => found.assign(axis, place),
+                None => others.push(place),
             }
         }
         let named = |axis| space.iter().find(|(_, named)| *named == Some(axis)).map(|&(place, _)| place);
