@@ -25,6 +25,6 @@ pub use render::{
 pub use residency::{CacheSizes, PoolKind};
 pub use source::{
     CachePart, CacheUsage, ConvertOptions, Inspection, OpenOptions, Progress, ProgressCallback, RawLayout,
-    Region, Volume, VoxelSource, cache_usage, clear_cache, convert, inspect, verify,
+    Region, Volume, VoxelSource, cache_usage, clear_cache, convert, inspect, public_name, verify,
 };
 pub use volume::{Channel, Geometry, VolumeInfo, VoxelType};

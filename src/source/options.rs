@@ -31,7 +31,8 @@ pub struct OpenOptions {
     /// Whether the values name objects, so that a conversion builds coarser levels by mode.
     pub labels: bool,
     /// Which volume to open, counted from 0, of DICOM files, a TIFF file or a folder of slices that
-    /// hold several. The default is the largest, with a warning that lists them all.
+    /// hold several. The default is the largest, with a warning that lists them all. Of a
+    /// bioformats2raw Zarr, the default is the first.
     pub series: Option<u32>,
     /// Hears about long work, and can cancel it.
     pub progress: Option<ProgressCallback>,

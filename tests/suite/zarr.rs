@@ -176,6 +176,26 @@ fn an_axis_of_unknown_type_goes_by_its_name() {
 }
 
 #[test]
+fn a_series_of_a_bioformats2raw_layout_can_be_picked() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    for series in 0..2 {
+        plain_array(&folder.join(format!("{series}/0")), json!({"shape": [2, 2, 10 + series]}));
+        fs::write(
+            folder.join(format!("{series}/.zattrs")),
+            r#"{"multiscales": [{"datasets": [{"path": "0"}]}]}"#,
+        )
+        .unwrap();
+    }
+    fs::write(folder.join(".zattrs"), r#"{"bioformats2raw.layout": 3}"#).unwrap();
+    let first = succeed(folder, &["info", "."]);
+    assert!(first.contains("10 × 2 × 2") && first.contains("--series"));
+    assert!(succeed(folder, &["info", ".", "--series", "1"]).contains("11 × 2 × 2"));
+    fail(folder, &["info", ".", "--series", "2"], 1, &["no series 2"]);
+    fail(folder, &["info", "1", "--series", "1"], 2, &["one image"]);
+}
+
+#[test]
 fn bad_arrays_are_refused_by_name() {
     let folder = tempfile::tempdir().unwrap();
     // A zstd frame that claims to hold 2⁶² bytes.

@@ -12,7 +12,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(super) use kept::{Edition, kept};
-pub(crate) use url::{is_url, public_name};
+pub(crate) use url::is_url;
+pub use url::public_name;
 
 use super::OpenOptions;
 use crate::error::Result;

@@ -6,8 +6,9 @@ pub(crate) fn is_url(input: &Path) -> bool {
     split(input).is_some()
 }
 
-/// What messages call an input. Of a URL, the user, the password and the query are left out.
-pub(crate) fn public_name(input: &Path) -> String {
+/// What to call an input in a message or a report. Of a URL, the user, the password and the query
+/// are left out.
+pub fn public_name(input: &Path) -> String {
     let Some((scheme, rest)) = split(input) else { return input.to_string_lossy().into() };
     let authority = &rest[..rest.find(['/', '?', '#']).unwrap_or(rest.len())];
     let host = authority.rsplit('@').next().unwrap_or_default();

@@ -217,9 +217,7 @@ fn unsupported(cause: impl ToString) -> String {
 
 fn voxel_type(name: &Value) -> Result<VoxelType> {
     let known = name.as_str().and_then(|name| if name == "bool" { "uint8" } else { name }.parse().ok());
-    known.ok_or_else(|| {
-        format!("values of type {name} are not read; use bool, an integer, float32 or float64")
-    })
+    known.ok_or_else(|| format!("values of type {name} are not read; use bool, an integer or a float"))
 }
 
 /// Applies leading transposes to `order`, which lists the array's axes as stored, slowest first.

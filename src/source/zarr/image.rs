@@ -34,7 +34,7 @@ impl Image {
     /// `None` if there are no Zarr documents.
     pub fn find(objects: &Arc<dyn Objects>, options: &OpenOptions) -> Result<Option<Self>> {
         let Some(root) = Node::find(&**objects, "")? else { return Ok(None) };
-        let mut file = Multiscale::read(&**objects, root)?;
+        let mut file = Multiscale::read(&**objects, root, options.series.unwrap_or(0))?;
         file.info.labels |= options.labels;
         let (pyramid, recipes) = levels::plan(&file);
         let needs = recipes.iter().map(|recipe| least_bytes(&file.datasets[recipe.dataset()].array));
@@ -92,8 +92,8 @@ impl Image {
                 format!("it has labels: {}", objects.name_of(&format!("{prefix}labels/{name}")))
             }));
         }
-        if !prefix.is_empty() && find("1/").is_some() {
-            notes.push(format!("this is the first of several series; the next is {}", objects.name_of("1")));
+        if prefix == "0/" && find("1/").is_some() {
+            notes.push("this is the first of several series; --series picks another".into());
         }
         notes
     }

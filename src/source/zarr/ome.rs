@@ -7,7 +7,7 @@ use super::array::Array;
 use super::axes::Axes;
 use super::describe::{Extras, metres};
 use super::node::{Node, unusable};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::source::flat::Axis;
 use crate::source::objects::{Objects, digest};
 use crate::volume::{Channel, Geometry, VolumeInfo};
@@ -31,8 +31,8 @@ pub(super) struct Multiscale {
 }
 
 impl Multiscale {
-    pub fn read(objects: &dyn Objects, root: Node) -> Result<Self> {
-        let node = image_in(objects, root)?;
+    pub fn read(objects: &dyn Objects, root: Node, series: u32) -> Result<Self> {
+        let node = image_in(objects, root, series)?;
         let bad = |problem: String| unusable(objects, &node.prefix, problem);
         let array =
             |node: &Node| Array::new(node).map_err(|problem| unusable(objects, &node.prefix, problem));
@@ -72,10 +72,11 @@ impl Multiscale {
 }
 
 /// The group or array that is shown when `root` is named.
-fn image_in(objects: &dyn Objects, root: Node) -> Result<Node> {
+fn image_in(objects: &dyn Objects, root: Node, series: u32) -> Result<Node> {
     let ome = root.ome();
     if root.array.is_some() || ome.get("multiscales").is_some() {
-        return Ok(root);
+        let single = Error::invalid("this is one image; leave out --series");
+        return if series == 0 { Ok(root) } else { Err(single.about(objects.name())) };
     }
     let inside = |kind: &str, path: &Value, rest: &str| {
         let example = objects.name_of(&format!("{}{rest}", path.as_str().unwrap_or("0")));
@@ -88,11 +89,13 @@ fn image_in(objects: &dyn Objects, root: Node) -> Result<Node> {
     } else if let Some(labels) = ome.get("labels") {
         return inside("a group of labels", &labels[0], "");
     }
-    let series = match ome.get("bioformats2raw.layout") {
-        Some(_) => Node::find(objects, "0/")?.filter(|series| series.ome().get("multiscales").is_some()),
-        None => None,
-    };
-    series.ok_or_else(|| unusable(objects, "", NO_IMAGE))
+    if ome.get("bioformats2raw.layout").is_none() {
+        return Err(unusable(objects, "", NO_IMAGE));
+    }
+    let image =
+        Node::find(objects, &format!("{series}/"))?.filter(|image| image.ome().get("multiscales").is_some());
+    image
+        .ok_or_else(|| unusable(objects, "", format!("there is no series {series}; they are counted from 0")))
 }
 
 pub(super) const NO_IMAGE: &str =

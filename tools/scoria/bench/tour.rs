@@ -48,7 +48,7 @@ pub fn run(Args { json, draw, tour: args, .. }: Args, started: Instant) -> Outco
     args.timeline.iter().try_for_each(|path| check_output(path, &["json", "csv"], &draw.input))?;
     args.plot.iter().try_for_each(|path| check_output(path, &["svg"], &draw.input))?;
     let (engine, scene) = draw.start()?;
-    let (input, device) = (draw.input.to_string_lossy().into_owned(), engine.device().name);
+    let (input, device) = (scoria::public_name(&draw.input), engine.device().name);
     let route = Route::plan(&engine, &scene, args.frames)?;
     forget(&engine, &scene.layers)?;
 
