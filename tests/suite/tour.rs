@@ -57,12 +57,13 @@ fn the_tour_goes_from_the_coarsest_level_to_the_finest_and_accounts_for_every_fr
     let warm: Vec<_> = frames.iter().filter(|frame| frame["bricks_uploaded"] == 0).collect();
     assert!(warm.iter().all(|frame| frame["readback_bytes"].as_u64().unwrap() <= 8192));
 
-    let drawn = total(&frames, "passes");
+    let timed = &frames[frames.iter().position(|frame| frame["phase"] == "zoom").unwrap()..];
+    let drawn = total(timed, "passes");
     assert_eq!((report["frames"].as_f64(), &report["complete"]), (Some(drawn), &json!(true)));
     assert_eq!(report["bricks_uploaded"].as_f64(), Some(total(&frames, "bricks_uploaded")));
     for key in ["render_ms", "management_ms", "upload_ms", "load_ms"] {
         let mean = report[format!("{key}_mean")].as_f64().unwrap();
-        assert!(mean > 0.0 && (mean - total(&frames, key) / drawn).abs() < 1e-6, "{key}");
+        assert!(mean > 0.0 && (mean - total(timed, key) / drawn).abs() < 1e-6, "{key}");
     }
     // Each of these frames waits for its own pass, so the host's clock bounds the GPU's.
     assert!(total(&frames, "render_ms") < total(&frames, "frame_ms"));

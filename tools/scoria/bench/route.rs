@@ -10,7 +10,7 @@ use scoria::{Camera, Engine, Layer, Lod, Mode, Scene, View, VolumeInfo};
 const TRAVEL_SLICES: u32 = 128;
 /// The side of the pictures in which a place with detail is looked for, and how each magnifies the last.
 const SURVEY_PIXELS: u32 = 64;
-const SURVEY_ZOOM: f64 = 8.0;
+const SURVEY_ZOOM: f64 = 2.0;
 
 /// The voxel at the centre of the picture, and the world size of a pixel.
 #[derive(Clone, Copy)]

@@ -89,11 +89,14 @@ impl Timeline {
         self.frames.last().map(|frame| frame.shown.statistics).unwrap_or_default()
     }
 
-    /// Frames without a pass are left out, since they would flatter the means.
+    /// It leaves out the opening picture, which waits for the driver's compiler, and frames without
+    /// a pass, which would flatter the means.
     pub fn summary(&self) -> Value {
-        let drawn = self.frames.iter().filter(|frame| frame.counted(|it| it.passes) > 0);
+        let frames = self.frames.iter().skip_while(|frame| frame.phase != "zoom");
+        let before = frames.clone().next().map(|frame| frame.before).unwrap_or_default();
+        let drawn = frames.filter(|frame| frame.counted(|it| it.passes) > 0);
         let times: Vec<_> = drawn.map(|frame| in_ms(frame.shown.took)).collect();
-        summary::of_frames(&times, &Statistics::default(), &self.statistics())
+        summary::of_frames(&times, &before, &self.statistics())
     }
 
     fn rows(&self) -> impl Iterator<Item = Vec<(&'static str, Value)>> {
