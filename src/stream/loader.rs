@@ -162,7 +162,7 @@ impl Loader {
             self.flights.remove(&queued.key);
         }
         // The first job always goes ahead, even if loads that nobody wants any more fill the budget.
-        let mut room = self.budget.saturating_sub(self.flights.values().map(|flight| flight.reserved).sum());
+        let mut room = self.unreserved();
         let fits = |job: &&Job| {
             let bytes = if self.flights.contains_key(&job.key) { 0 } else { job.feed.most_bytes(job.key.1) };
             room.checked_sub(bytes).inspect(|&left| room = left).is_some()
@@ -184,6 +184,11 @@ impl Loader {
         self.ram.trim(self.budget.saturating_sub(reserved));
         absent.into_iter().for_each(|job| self.launch(job));
         self.wanted = jobs;
+    }
+
+    /// What the loads under way leave of the budget.
+    fn unreserved(&self) -> u64 {
+        self.budget.saturating_sub(self.flights.values().map(|flight| flight.reserved).sum())
     }
 
     fn launch(&mut self, job: Job) {
@@ -209,11 +214,12 @@ impl Loader {
         match result {
             Ok(loaded) if flight.is_some() => {
                 self.bytes_loaded += if loaded.takes_slot() { job.feed.stored_bytes() as u64 } else { 0 };
-                return self.ram.insert(
-                    key,
-                    loaded,
-                    if wanted { Tier::Rendering } else { Tier::PreRendering },
-                );
+                self.ram.insert(key, loaded, if wanted { Tier::Rendering } else { Tier::PreRendering });
+                // The room of a load that nobody wants any more may have gone to one that is wanted.
+                if !wanted {
+                    self.ram.trim(self.unreserved());
+                }
+                return;
             }
             // The download was dropped just before the brick was wanted again.
             Err(failure)
