@@ -12,6 +12,13 @@ layout(push_constant) uniform Push {
     bool listing;
 };
 
+// A request gains a rank with each block that is made for it. So when there are more walks than
+// blocks, those that have begun are finished, instead of all evicting each other half way.
+uint rank(uint entry, uint stamp) {
+    ScoriaKey_ key = key_of(entry);
+    return max(stamp - 1u, scoria_level(level_of(key)).depth_) - depth_of(key);
+}
+
 void list(uint entry, uint priority) {
     uint place = atomicAdd(scoria_buckets_[priority].y, 1u);
     for (uint higher = priority + 1u; higher < SCORIA_PRIORITIES; higher++) {
@@ -36,9 +43,9 @@ void main() {
     for (uint entry = page * entries + gl_LocalInvocationID.x; entry < (page + 1u) * entries; entry += GROUP) {
         uint stamp = scoria_entries_[entry].request;
         if (stamp != 0u && listing) {
-            list(entry, stamp - 1u);
+            list(entry, rank(entry, stamp));
         } else if (stamp != 0u) {
-            atomicAdd(scoria_buckets_[stamp - 1u].x, 1u);
+            atomicAdd(scoria_buckets_[rank(entry, stamp)].x, 1u);
             atomicAdd(scoria_feedback_.requested, 1u);
         }
     }
