@@ -81,7 +81,12 @@ impl Commands<'_> {
 
     /// Copies as much of the start of `from` as both buffers hold.
     pub fn copy(&self, from: &Buffer, to: &Buffer) {
-        let region = vk::BufferCopy::default().size(from.size().min(to.size()));
+        self.copy_start(from, to, u64::MAX);
+    }
+
+    /// As [`copy`](Self::copy), but no more than `most_bytes`.
+    pub fn copy_start(&self, from: &Buffer, to: &Buffer, most_bytes: u64) {
+        let region = vk::BufferCopy::default().size(from.size().min(to.size()).min(most_bytes));
         self.barrier();
         // SAFETY: the buffer is recording, and the region is inside both.
         self.labelled(format_args!("copy {} to {}", from.name, to.name), || unsafe {

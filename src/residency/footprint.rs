@@ -142,10 +142,7 @@ impl Footprint {
 
     /// Tables, stamps and lists.
     pub fn management_bytes(&self) -> u64 {
-        Self::LAYOUT_BYTES
-            + Self::FEEDBACK_BYTES.next_multiple_of(PAGE)
-            + self.entry_bytes()
-            + self.cache_bytes()
+        Self::LAYOUT_BYTES + Self::READBACK_BYTES + self.entry_bytes() + self.cache_bytes()
     }
 
     pub(super) fn sizes(&self) -> CacheSizes {
@@ -166,6 +163,7 @@ impl Footprint {
 
     pub(super) const LAYOUT_BYTES: u64 = (size_of::<glsl::Layout>() as u64).next_multiple_of(PAGE);
     pub(super) const FEEDBACK_BYTES: u64 = size_of::<glsl::Feedback>() as u64;
+    pub(super) const READBACK_BYTES: u64 = Self::FEEDBACK_BYTES.next_multiple_of(PAGE);
     /// Where the buckets end, in the buffer of the caches. Up to here it is cleared after each pass.
     pub(super) const BUCKETS_END: u64 = Self::FEEDBACK_BYTES + 8 * PRIORITIES as u64;
     pub(super) const FIRST_LINE: u64 = Self::BUCKETS_END + 4 * BATCH_BRICKS as u64;

@@ -132,7 +132,7 @@ impl Residency {
             feedback: Buffer::new(
                 &gpu.device,
                 "feedback",
-                Footprint::FEEDBACK_BYTES,
+                Footprint::READBACK_BYTES,
                 Place::Readback,
                 Purpose::Management,
             )?,
@@ -269,7 +269,7 @@ impl Residency {
             self.timer.time(commands, "collect requests", || {
                 self.kernels.compact_requests(commands, set);
                 self.kernels.sort_caches(commands, set, self.work);
-                commands.copy(caches, &self.feedback);
+                commands.copy_start(caches, &self.feedback, Footprint::FEEDBACK_BYTES);
                 commands.zero(caches, 0..Footprint::BUCKETS_END);
             });
         })?;
@@ -279,7 +279,7 @@ impl Residency {
     /// Waits for the latest [`collect`](Self::collect), and reads what it found.
     pub fn usage(&mut self, gpu: &Gpu) -> Result<Usage> {
         gpu.queues.wait(self.ready)?;
-        let feedback: &Feedback = bytemuck::from_bytes(self.feedback.bytes());
+        let feedback: &Feedback = bytemuck::from_bytes(&self.feedback.bytes()[..size_of::<Feedback>()]);
         let listed = &feedback.requests[..feedback.requested.min(glsl::REQUESTS) as usize];
         let (management_time, timer_bytes) = self.timer.take()?;
         // An upload that is still running is counted after a later pass.
@@ -300,7 +300,7 @@ impl Residency {
             evicted: feedback.evicted,
             management_time,
             upload_time,
-            readback_bytes: self.feedback.size() + timer_bytes + upload_timer_bytes,
+            readback_bytes: Footprint::FEEDBACK_BYTES + timer_bytes + upload_timer_bytes,
         })
     }
 
