@@ -33,7 +33,7 @@ pub(super) struct PoolShape {
 impl PoolShape {
     /// The arrangement with the most slots, and of those the smallest.
     pub fn best(slot: &SlotShape, room: &PoolRoom) -> Option<Self> {
-        let most = most_along(slot, room);
+        let most = most_along(slot, room).min(UVec3::splat(room.most_slots));
         let sections = (1..=most.x).flat_map(|x| (1..=most.y).map(move |y| (x, y)));
         // Small layers let a sparse pool grow and shrink in fine steps: worth a few slots.
         let merit = |shape: &Self| {
