@@ -6,6 +6,8 @@ mod eviction;
 mod feed;
 mod loader;
 mod ram;
+#[cfg(test)]
+mod tests;
 mod texels;
 
 pub(crate) use feed::{Feed, Item, Loaded, Outline, Survey};

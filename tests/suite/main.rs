@@ -1,28 +1,40 @@
 //! The integration tests, in one binary because each binary costs a link.
 
 mod arrays;
+mod budgets;
 mod c_cases;
 mod c_examples;
 mod c_header;
 mod cache;
+mod cameras;
 mod capture;
 mod convert_cli;
 mod corpus;
 mod disk_cache;
+mod drawing;
 mod first_pictures;
 mod formats;
 mod installed;
+mod installed;
+mod nifti;
 mod nifti;
 mod nrrd;
+mod nrrd;
+mod pictures;
+mod reference;
 #[cfg(feature = "remote")]
 mod remote;
+mod render_cli;
 #[cfg(feature = "remote")]
 mod s3;
+mod scale;
+mod scenes;
 #[cfg(feature = "remote")]
 mod server;
 mod store;
 mod store_damage;
 mod store_file;
+mod streaming;
 mod tool;
 mod tour;
 mod zarr;
