@@ -16,7 +16,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::gpu::{BindingLayout, Device, Gpu, Role, Ticket};
 use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
 use crate::source::{self, Volume, WorkingSet};
-use crate::stream::{Feed, FeedId, Item, Loader};
+use crate::stream::{ClientId, Feed, FeedId, Item, Loader};
 
 pub(super) struct Hub {
     // Dropped first, which waits for the work that uses the caches.
@@ -46,8 +46,8 @@ pub(super) struct Cache {
     residency: Option<(Residency, u64)>,
     /// What the GPU could use of the budget at most.
     need: u64,
-    /// Whether a collected pass has yet to be read.
-    unsettled: bool,
+    /// The client whose collected pass has yet to be read.
+    unsettled: Option<ClientId>,
     /// Gets the number of entries that it asked for, whoever comes to read it.
     misses: Option<Arc<AtomicU32>>,
     /// Counts invalidations, so that views notice them.
@@ -152,7 +152,8 @@ impl Hub {
             shares.push((set, share.map_err(|failure| failure.about(cache.volume.name()))?));
         }
         left -= shares.iter().map(|(_, share)| share).sum::<u64>();
-        self.caches.values().try_for_each(|cache| cache.check_ram(self.budgets.ram, left))?;
+        let each = left / self.caches.len().max(1) as u64;
+        self.caches.values().try_for_each(|cache| cache.check_ram(self.budgets.ram, each))?;
         shares.into_iter().for_each(|(set, share)| set.set_budget(share));
         self.loader.set_budget(left);
         Ok(())
@@ -180,7 +181,7 @@ impl Hub {
             self.settle(id)?;
             self.gpu.queues.finish()?;
             let cache = self.caches.get_mut(&id).expect("listed above");
-            self.loader.want(id, &cache.feed, &[]);
+            self.loader.cancel(id);
             let previous = cache.residency.take().map(|(previous, _)| previous);
             let residency =
                 Residency::new(&mut self.gpu, &self.layout, &cache.feed, share, self.pool, previous)?;
@@ -213,10 +214,10 @@ impl Hub {
     }
 
     /// Submits the table work that follows a client's pass.
-    pub fn collect(&mut self, id: FeedId, client: Ticket) -> Result<()> {
+    pub fn collect(&mut self, id: FeedId, client: ClientId, pass: Ticket) -> Result<()> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
-        cache.residency().collect(&mut self.gpu, client)?;
-        cache.unsettled = true;
+        cache.residency().collect(&mut self.gpu, pass)?;
+        cache.unsettled = Some(client);
         Ok(())
     }
 
@@ -228,9 +229,9 @@ impl Hub {
     /// Waits for the volume's last pass, and sets the loader to work on its requests.
     pub fn settle(&mut self, id: FeedId) -> Result<()> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
-        if std::mem::take(&mut cache.unsettled) {
+        if let Some(client) = cache.unsettled.take() {
             let usage = cache.residency().usage(&self.gpu)?;
-            self.loader.want(id, &cache.feed, &usage.requests);
+            self.loader.want(id, client, &cache.feed, &usage.requests);
             cache.misses.take().inspect(|misses| misses.store(usage.requested, Ordering::Relaxed));
             self.statistics.passes += 1;
             self.statistics.bricks_used += u64::from(usage.slots_seen);
@@ -344,7 +345,7 @@ impl Cache {
             users: 0,
             residency: None,
             need: 0,
-            unsettled: false,
+            unsettled: None,
             misses: None,
             edition: 0,
             uploaded: 0,
@@ -365,7 +366,7 @@ impl Cache {
             brick if brick > for_bricks => Err(Error::new(
                 ErrorKind::Memory,
                 format!(
-                    "{}: a RAM budget of {budget} bytes is too small for one brick of {brick}; give it at least 1 MiB",
+                    "{}: a RAM budget of {budget} bytes is too small for one brick of {brick}; give each volume at least 1 MiB",
                     self.volume.name()
                 ),
             )),

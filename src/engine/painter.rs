@@ -6,7 +6,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::glsl::Tally;
 use crate::render::{Canvas, HostImages, PassKind, Scene, Setup};
 use crate::source::Volume;
-use crate::stream::FeedId;
+use crate::stream::{ClientId, FeedId};
 
 /// The bricks of the level that a preview starts from.
 const OVERVIEW_BRICKS: u32 = 8;
@@ -22,6 +22,7 @@ pub(super) fn stalled() -> Error {
 }
 
 pub(super) struct Painter {
+    client: ClientId,
     pub canvas: Canvas,
     pub setup: Setup,
     /// Absent until the picture's first pass.
@@ -45,7 +46,7 @@ pub(super) struct Picture {
 impl Painter {
     /// It needs [`use_volumes`](Self::use_volumes) first, and [`release`](Self::release) last.
     pub fn new(canvas: Canvas, setup: Setup) -> Self {
-        Self { canvas, setup, picture: None, volumes: Vec::new() }
+        Self { client: ClientId::unique(), canvas, setup, picture: None, volumes: Vec::new() }
     }
 
     /// Joins the caches of a scene's volumes, and leaves all others. After an error it has its old ones.
@@ -195,6 +196,6 @@ impl Painter {
         let id_of = |drawn| self.volumes.iter().find(|(volume, _)| volume == drawn).map(|&(_, id)| id);
         let (gpu, layers) = hub.residents(self.setup.volumes().filter_map(id_of));
         let cast = self.canvas.cast_rays(gpu, &layers, &self.setup, kind, host)?;
-        self.ids().try_for_each(|id| hub.collect(id, cast))
+        self.ids().try_for_each(|id| hub.collect(id, self.client, cast))
     }
 }

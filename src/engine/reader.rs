@@ -12,7 +12,7 @@ use crate::process::Probes;
 use crate::render::TimelinePoint;
 use crate::residency::CacheSizes;
 use crate::source::Volume;
-use crate::stream::FeedId;
+use crate::stream::{ClientId, FeedId};
 use crate::volume::Level;
 
 /// Reads a volume through the GPU, from the same cache as its views.
@@ -22,6 +22,7 @@ use crate::volume::Level;
 pub struct Reader {
     volume: Volume,
     id: FeedId,
+    client: ClientId,
     /// Whether the host holds the set.
     lending: bool,
     /// Of the host's last pass.
@@ -45,7 +46,14 @@ impl Reader {
         let id = hub.acquire(volume);
         hub.balance().inspect_err(|_| hub.release(id))?;
         drop(hub);
-        Ok(Self { volume: volume.clone(), id, lending: false, misses: Arc::default(), hub: shared })
+        Ok(Self {
+            volume: volume.clone(),
+            id,
+            client: ClientId::unique(),
+            lending: false,
+            misses: Arc::default(),
+            hub: shared,
+        })
     }
 
     /// Reads voxels of one level, waiting for their bricks to load.
@@ -81,7 +89,7 @@ impl Reader {
         while idle <= MOST_IDLE_PASSES {
             let (gpu, residency) = hub.resident(self.id);
             let pass = probes.pass(gpu, residency)?;
-            hub.collect(self.id, pass)?;
+            hub.collect(self.id, self.client, pass)?;
             hub.settle(self.id)?;
             match probes.values().filter(Option::is_none).count() {
                 0 => return Ok(()),
@@ -145,7 +153,7 @@ impl Reader {
         let mut hub = self.hub.peek();
         hub.lent = false;
         let done = done.map_or(hub.resident(self.id).1.ready(), Into::into);
-        hub.collect(self.id, done)?;
+        hub.collect(self.id, self.client, done)?;
         hub.count_misses(self.id, &self.misses);
         Ok(())
     }

@@ -7,13 +7,14 @@ use std::thread::JoinHandle;
 use crossbeam::channel::{Receiver, Sender, unbounded};
 
 use super::feed::{Feed, Loaded};
-use super::loader::Key;
+use super::loader::{ClientId, Key};
 use crate::error::{Error, ErrorKind, Result};
 use crate::source::Interest;
 
 #[derive(Clone)]
 pub(super) struct Job {
     pub key: Key,
+    pub client: ClientId,
     pub feed: Arc<Feed>,
 }
 

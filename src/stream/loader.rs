@@ -4,7 +4,9 @@
 //! blocks, except [`Loader::wait`]. Room is made in the RAM tier before a load starts.
 
 use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
@@ -24,6 +26,17 @@ const GRACE: Duration = Duration::from_millis(250);
 /// Tells the volumes that share a loader apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct FeedId(pub u64);
+
+/// Tells the views and readers of a volume apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct ClientId(u64);
+
+impl ClientId {
+    pub fn unique() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
 
 pub(super) type Key = (FeedId, Item);
 
@@ -87,20 +100,32 @@ impl Loader {
         }
     }
 
-    /// Replaces what a volume's clients wait for. Loads that are no longer wanted are dropped if
-    /// they have not begun or are downloads, and so are the last items if the budget cannot hold them all.
-    pub fn want(&mut self, id: FeedId, feed: &Arc<Feed>, items: &[Item]) {
+    /// Replaces what a client wants of a volume. Loads that are no longer wanted are dropped if they
+    /// have not begun or are downloads, and so are the last items if the budget cannot hold them all.
+    /// Volumes take turns for that room, and so do the clients of each, so that none waits for ever.
+    pub fn want(&mut self, id: FeedId, client: ClientId, feed: &Arc<Feed>, items: &[Item]) {
         self.receive();
         let unasked =
             |&&item: &&Item| matches!(item, Item::Brick(_)) && !self.flights.contains_key(&(id, item));
         let missed = items.iter().filter(unasked).filter(|&&item| self.ram.peek(&(id, item)).is_none());
         let missed: Vec<Key> = missed.map(|&item| (id, item)).collect();
 
-        let others = std::mem::take(&mut self.wanted).into_iter().filter(|job| job.key.0 != id);
-        self.schedule(
-            items.iter().map(|&item| Job { key: (id, item), feed: feed.clone() }).chain(others).collect(),
-        );
+        let mut jobs = std::mem::take(&mut self.wanted);
+        jobs.retain(|job| (job.key.0, job.client) != (id, client));
+        jobs.extend(items.iter().map(|&item| Job { key: (id, item), client, feed: feed.clone() }));
+        take_turns(&mut jobs, |job| (job.key.0, job.client));
+        let mut listed = HashSet::new();
+        jobs.retain(|job| listed.insert(job.key));
+        jobs.sort_by_key(|job| job.key.0 != id);
+        take_turns(&mut jobs, |job| job.key.0);
+        self.schedule(jobs);
         self.bricks_missed += missed.iter().filter(|key| self.flights.contains_key(key)).count() as u64;
+    }
+
+    /// Drops what all of a volume's clients wait for.
+    pub fn cancel(&mut self, id: FeedId) {
+        let others = std::mem::take(&mut self.wanted).into_iter().filter(|job| job.key.0 != id).collect();
+        self.schedule(others);
     }
 
     /// Offers the wanted items that are in RAM to `take`, most wanted first. Those it takes are no
@@ -240,4 +265,13 @@ impl Drop for Loader {
     fn drop(&mut self) {
         self.flights.values().for_each(|flight| flight.interest.withdraw(Duration::ZERO));
     }
+}
+
+/// Puts the first job of every group first, then the second of each, and so on.
+fn take_turns<G: Hash + Eq>(jobs: &mut Vec<Job>, group: impl Fn(&Job) -> G) {
+    let mut counts = HashMap::new();
+    let turn = |job: Job| (*counts.entry(group(&job)).and_modify(|count| *count += 1).or_insert(0), job);
+    let mut turns: Vec<(u32, Job)> = jobs.drain(..).map(turn).collect();
+    turns.sort_by_key(|&(turn, _)| turn);
+    jobs.extend(turns.into_iter().map(|(_, job)| job));
 }

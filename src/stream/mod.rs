@@ -11,5 +11,5 @@ mod tests;
 mod texels;
 
 pub(crate) use feed::{Feed, Item, Loaded, Outline, Survey};
-pub(crate) use loader::{FeedId, Loader};
+pub(crate) use loader::{ClientId, FeedId, Loader};
 pub(crate) use texels::{SlotShape, TexelCode, TexelFormat};

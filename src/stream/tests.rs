@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crossbeam::channel::{Receiver, Sender, unbounded};
 use glam::uvec3;
 
-use super::{Feed, FeedId, Item, Loader, TexelCode, TexelFormat};
+use super::{ClientId, Feed, FeedId, Item, Loader, TexelCode, TexelFormat};
 use crate::error::{Error, ErrorKind, Result};
 use crate::source::{Region, Volume, VoxelSource};
 use crate::volume::{BrickId, Level, VolumeInfo, VoxelType};
@@ -42,6 +42,7 @@ struct Bench {
     begun: Receiver<u32>,
     feed: Arc<Feed>,
     loader: Loader,
+    client: ClientId,
     budget: u64,
 }
 
@@ -52,7 +53,14 @@ impl Bench {
         let row = Row { info: VolumeInfo::new([2048, 32, 32], VoxelType::U8), begun: begin, gate };
         let feed = Arc::new(Feed::new(Volume::from_source(row).unwrap().source().clone()));
         let budget = bricks * feed.brick_bytes() + feed.brick_bytes() / 2;
-        Self { gate: Some(open), begun, feed, loader: Loader::new(budget).unwrap(), budget }
+        Self {
+            gate: Some(open),
+            begun,
+            feed,
+            loader: Loader::new(budget).unwrap(),
+            client: ClientId::unique(),
+            budget,
+        }
     }
 
     fn open(bricks: u64) -> Self {
@@ -61,7 +69,7 @@ impl Bench {
 
     fn want(&mut self, bricks: &[u32]) {
         let item = |&x| Item::Brick(BrickId { stack: 0, level: Level(0), at: uvec3(x, 0, 0) });
-        self.loader.want(ID, &self.feed, &Vec::from_iter(bricks.iter().map(item)));
+        self.loader.want(ID, self.client, &self.feed, &Vec::from_iter(bricks.iter().map(item)));
     }
 
     fn take(&mut self) -> Result<Vec<u32>> {
@@ -91,6 +99,14 @@ fn the_most_wanted_bricks_that_fit_arrive_in_order() {
     let mut bench = Bench::open(3);
     assert_eq!(bench.fetch(&[9, 2, 7, 4, 5]).unwrap(), [9, 2, 7]);
     assert_eq!((bench.reads().len(), bench.loader.bricks_missed), (3, 3));
+}
+
+#[test]
+fn clients_take_turns_and_share_what_both_want() {
+    let mut bench = Bench::open(4);
+    bench.want(&[1, 2, 3, 4]);
+    bench.client = ClientId::unique();
+    assert_eq!(bench.fetch(&[7, 2, 8, 9]).unwrap(), [1, 7, 2, 3]);
 }
 
 #[test]
