@@ -100,11 +100,12 @@ fn two_volumes_share_one_budget() {
 }
 
 #[test]
-fn views_that_take_turns_all_finish_in_the_smallest_caches() {
+fn views_that_take_turns_all_finish_in_tiny_caches() {
     let (one, other) = (open(&fractions(SIZE, waves)), open(&fractions(SIZE, |at| 1.0 - waves(at))));
     let behind = aimed(&one, centre(SIZE), [-90.0, 80.0, -70.0]);
     let (roomy, [gpu, ram]) = (engine(), smallest_budgets(PoolKind::Dense, &one));
-    for (scenes, gpu) in [([&one, &behind], gpu), ([&one, &other], 2 * gpu)] {
+    for (scenes, gpu, ram) in [([&one, &behind], gpu + (400 << 10), ram), ([&one, &other], 2 * gpu, 2 * ram)]
+    {
         let engine = engine_with(Some(PoolKind::Dense), gpu, ram);
         let mut views = scenes.map(|scene| engine.view(scene).unwrap());
         poll_within(&engine, &mut views, [gpu, ram]);

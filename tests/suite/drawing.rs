@@ -125,7 +125,7 @@ pub fn finish(view: &mut View) -> Vec<u8> {
 
 /// Calls `frame` as an interactive host would, until it returns true.
 pub fn poll(mut frame: impl FnMut() -> bool) {
-    for _ in 0..20_000 {
+    for _ in 0..3000 {
         if frame() {
             return;
         }

@@ -278,12 +278,22 @@ fn every_shape_of_transfer_function_matches() {
     }
 }
 
-#[test]
-fn an_opaque_volume_shows_its_surface() {
+fn check_opaque(opacity_unit: f64) {
     let array = fractions([41, 35, 33], waves);
     let solid = vec![[0.0, 1.0, 0.0, 0.0, 1.0], [1.0, 0.0, 1.0, 1.0, 1.0]];
-    let scene = changed(&with_transfer(&open(&array), Mode::Dvr, solid), |scene| scene.step = 0.1);
-    check(&engine(), &array, &scene, LOOSE, "opaque");
+    let scene = changed(&open(&array), |scene| (scene.step, scene.opacity_unit) = (0.1, opacity_unit));
+    check(&engine(), &array, &with_transfer(&scene, Mode::Dvr, solid), LOOSE, "opaque");
+}
+
+#[test]
+fn an_opaque_volume_shows_its_surface() {
+    check_opaque(0.01);
+}
+
+#[test]
+#[ignore = "material() holds 1 - a above 1e-37, whose small powers are far from 0"]
+fn an_opacity_of_one_lets_nothing_through_however_long_the_unit() {
+    check_opaque(50.0);
 }
 
 #[test]

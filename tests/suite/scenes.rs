@@ -36,7 +36,6 @@ fn real_scans_meet_their_floors_and_look_the_same_out_of_core() {
         let (report, picture) = render(folder.path(), &scenes, name, &[]);
         let expected = read_png(&scenes.join(format!("expected/{name}.png"))).1;
         let psnr = 20.0 * (255.0 / rms(&picture, &expected)).log10();
-        eprintln!("CAL {name} {psnr}");
         assert!(psnr >= floor && report["pool"] == pools[0], "{name}: {psnr:.1} dB, {report}");
 
         for pool in pools.iter().filter(|_| name == "chest_tissue") {
