@@ -22,7 +22,7 @@ layout(set = 1, binding = 0, std430) buffer Touches {
 
 void main() {
     Touch touch = touches[gl_WorkGroupID.x];
-    ScoriaBrick brick = scoria_find(scoria_level(touch.level), touch.stack, touch.voxel >> scoria_brick_shift());
+    ScoriaBrick brick = scoria_brick(scoria_walk(scoria_level(touch.level), touch.stack, touch.voxel >> scoria_brick_shift()));
     vec4 value;
     if (brick.state == SCORIA_UNMAPPED) {
         scoria_request(brick, touch.priority);
