@@ -62,7 +62,7 @@ impl<'a> Rig<'a> {
         let footprint = roomy.with_pool(PoolShape::with_section(&feed.slot, &room, 3, 2).unwrap());
         assert_eq!(footprint.slots(), sizes.slots);
         let pool = BrickPool::new(gpu, kind, &feed.slot, footprint.pool, limits.block).unwrap();
-        let layout = Arc::new(volume_layout(&gpu.device).unwrap());
+        let layout = Arc::new(volume_layout(&gpu.device, 1).unwrap());
 
         let buffer = |bytes, place| Buffer::new(&gpu.device, "test", bytes, place, Purpose::Picture).unwrap();
         let touches = buffer(size_of::<[Touch; MOST_TOUCHES]>() as u64, Place::Device);
