@@ -68,6 +68,7 @@ pub fn ramp(low: f64, high: f64) -> Vec<TransferPoint> {
 /// A small, unshaded picture of level 0, for values in 0..1.
 pub fn scene_of(volume: &Volume) -> Scene {
     let mut scene = Scene::new(volume).unwrap();
+    scene.layers.truncate(1);
     scene.size = [43, 34];
     scene.camera = Camera::framing(volume.info(), scene.size, 30.0);
     (scene.mode, scene.shading, scene.lod) = (Mode::Dvr, false, Lod::Fixed(0));
