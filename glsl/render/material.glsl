@@ -51,10 +51,13 @@ float facing(ScoriaSlot slot, vec3 at, Line line) {
     vec3 gradient = vec3(strength(scoria_texel(slot, at + one.xyy)) - strength(scoria_texel(slot, at - one.xyy)),
                          strength(scoria_texel(slot, at + one.yxy)) - strength(scoria_texel(slot, at - one.yxy)),
                          strength(scoria_texel(slot, at + one.yyx)) - strength(scoria_texel(slot, at - one.yyx)));
-    gradient /= layer.flat_gradient;
+    float least = layer.flat_gradient;
     if (looks(LOOK_FLOATS)) {
-        gradient = mix(clamp(gradient, -1e15, 1e15), vec3(0), isnan(gradient));
+        // A steep gradient is shortened as a whole, so that its square is finite and its direction stays.
+        gradient = mix(clamp(gradient, -1e37, 1e37), vec3(0), isnan(gradient));
+        least = max(least, 1e-9 * max(max(abs(gradient.x), abs(gradient.y)), abs(gradient.z)));
     }
+    gradient /= least;
     vec3 normal = (gradient * line.scale) * to_voxels();
     vec3 noise = line.scale * to_voxels();
     return abs(dot(gradient, line.stride)) / (line.world_step * sqrt(dot(normal, normal) + dot(noise, noise)));

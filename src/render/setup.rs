@@ -85,10 +85,11 @@ impl Setup {
             placing.place(&info, layer.volume.source().pyramid(), target);
             target.stack = info.stack(layer.channel, layer.time)?;
             target.paint_stack = info.stack(layer.color_channel.unwrap_or(0), layer.time)?;
-            target.flat_gradient = code
-                .format
-                .steps()
-                .map_or((transfer.span() * 1e-5).clamp(1e-30, 1e20), |steps| 0.05 / steps as f32);
+            target.flat_gradient = match code.format.steps() {
+                Some(steps) => 0.05 / steps as f32,
+                None if layer.labels => 0.05,
+                None => (transfer.scale(scene.mode) * 1e-5).clamp(1e-30, 1e20),
+            };
             target.first_point = first_point;
             first_point += layer.transfer.len() as u32;
             target.last_point = first_point - 1;

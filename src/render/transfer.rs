@@ -33,9 +33,12 @@ impl Transfer {
         if segments <= UNROLLED_SEGMENTS { segments } else { 0 }
     }
 
-    /// The distance from the first point to the last.
-    pub fn span(&self) -> f32 {
-        self.points[self.points.len() - 1].0 - self.points[0].0
+    /// The size of the differences that matter. A surface's points may be those of another channel.
+    pub fn scale(&self, mode: Mode) -> f32 {
+        match mode {
+            Mode::Iso => 0.01 * self.iso.abs(),
+            _ => self.points[self.points.len() - 1].0 - self.points[0].0,
+        }
     }
 
     /// One for each point. The last has no rise.
