@@ -114,10 +114,11 @@ vec3 tinted(vec3 color, uint level) {
 float find_surface(Spot spot, ScoriaSlot slot, float k, float nearest) {
     const uint HALVINGS = 6u;
     vec2 between = vec2(clamp(nearest, k - 1.0, k), k);
-    for (uint turn = 0u; turn < HALVINGS && spot.brick.state == SCORIA_MAPPED; turn++) {
+    for (uint turn = 0u; turn < HALVINGS; turn++) {
         float middle = 0.5 * (between.x + between.y);
         vec3 at = clamp(spot.line.start + middle * spot.line.stride, vec3(-2), brick_side() + 0.99);
-        between = shows_some(vec2(strength(fetch(slot, at)))) ? vec2(between.x, middle) : vec2(middle, between.y);
+        bool inside = spot.brick.state != SCORIA_MAPPED || shows_some(vec2(strength(fetch(slot, at))));
+        between = inside ? vec2(between.x, middle) : vec2(middle, between.y);
     }
     return 0.5 * (between.x + between.y);
 }
