@@ -123,10 +123,10 @@ bool follow(Ray ray, uint leg, uint from) {
     vec2 span = vec2(NEVER, -NEVER);
     EACH_LAYER(start_track(ray, !MIP || leg == scoria_volume_, span));
     ray = Ray(ray.origin, ray.direction, span.x, span.y);
-    uint level = view.layers[view.lead].first_level;
+    uint level = view.first_stage;
     bool onward = span.x <= span.y;
     while (onward) {
-        ViewLevel place = view.layers[view.lead].levels[level];
+        ViewLevel place = view.stages[level];
         Steps steps = MODE == MODE_SLICE ? Steps(0.0, 1.0, 1.0) : steps_on(ray, place);
         float k = first_sample(from, leg, level, steps.count);
         EACH_LAYER(track.next = 0.0);
@@ -145,12 +145,12 @@ bool follow(Ray ray, uint leg, uint from) {
 // The ray from what a pixel shows towards the light. Its depth runs on from the eye's, and with it the
 // choice of level, so its cost does not grow with the volume.
 Ray shadow_ray(Ray ray, float depth) {
-    uint level = view.layers[view.lead].first_level;
-    while (depth >= view.layers[view.lead].levels[level].far) {
+    uint level = view.first_stage;
+    while (depth >= view.stages[level].far) {
         level++;
     }
     // It sets out a little above the surface, which would otherwise shade itself.
-    float gap = max(view.layers[view.lead].levels[level].step, 1.0 / view.layers[view.lead].levels[level].scale.x);
+    float gap = max(view.stages[level].step, 1.0 / view.stages[level].scale.x);
     vec3 start = ray.origin + ray.direction * depth - normalize(ray.direction) * gap;
     return cut(Ray(start - view.to_light * depth, view.to_light, depth + 2.0 * gap, 1e30));
 }

@@ -76,11 +76,12 @@ struct View {
     float opacity_scale;
     uvec2 size;
     uint pane_width;
-    uint lead;         // The layer whose levels set the step.
+    uint first_stage;
     float near;
     uint show_levels;
     uint picking;
     uint unused;
+    ViewLevel stages[VIEW_LEVELS]; // The levels that set the step, for all layers together.
     ViewLayer layers[MOST_LAYERS];
     TransferSegment transfer[SCENE_POINTS];
 };

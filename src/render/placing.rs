@@ -6,9 +6,10 @@
 
 use glam::{DVec3, UVec3};
 
+use super::layer::Layer;
 use super::rays::Rays;
 use super::scene::{Lod, Scene};
-use crate::glsl::{ViewLayer, ViewLevel};
+use crate::glsl::{View, ViewLayer, ViewLevel};
 use crate::volume::{LevelShape, Pyramid, VolumeInfo};
 
 /// The rays of a picture, with the GPU's units for it.
@@ -68,6 +69,36 @@ impl<'a> Placing<'a> {
         }
         layer.first_level =
             starts[1..starts.len() - 1].iter().filter(|&&start| start <= self.nearest).count() as u32;
+    }
+
+    /// Sets the step at each depth, once the layers are placed. It follows the finest layer's levels, and
+    /// beyond the last of them the coarser levels of others, so that a small layer costs a large one nothing.
+    pub fn stage(&self, drawn: &[&Layer], view: &mut View) {
+        let spacing = |index: usize| drawn[index].placed().finest_spacing();
+        let levels = |index: usize| &view.layers[index].levels[..drawn[index].volume.levels() as usize];
+        let finer = |&one: &usize, &other: &usize| {
+            spacing(one).total_cmp(&spacing(other)).then(levels(other).len().cmp(&levels(one).len()))
+        };
+        let lead = (0..drawn.len()).min_by(finer).unwrap_or(0);
+        let coarse = |index: usize| {
+            let factor = (spacing(index) / spacing(lead)) as f32;
+            levels(index)[1..].iter().map(move |&level| ViewLevel { step: level.step * factor, ..level })
+        };
+        let others = (0..drawn.len()).filter(|&index| index != lead && self.scene.lod == Lod::Auto);
+        let mut others: Vec<_> = others.flat_map(coarse).collect();
+        others.sort_by(|one, other| one.near.total_cmp(&other.near).then(one.step.total_cmp(&other.step)));
+
+        let mut stages = levels(lead).to_vec();
+        for level in others {
+            let (last, has_room) = (stages.len() - 1, stages.len() < view.stages.len());
+            if has_room && level.step > 1.5 * stages[last].step {
+                let near = level.near.max(stages[last].near);
+                let far = std::mem::replace(&mut stages[last].far, near);
+                stages.push(ViewLevel { near, far, ..level });
+            }
+        }
+        view.stages[..stages.len()].copy_from_slice(&stages);
+        view.first_stage = view.layers[lead].first_level;
     }
 
     /// The depth at which each level takes over, and then the end of the last.

@@ -57,9 +57,6 @@ impl Setup {
             // Rays that start beyond everything leave the background.
             (view.near, drawn) = (1e30, vec![&scene.layers[0]]);
         }
-        let spacing = |index: &usize| drawn[*index].placed().finest_spacing();
-        view.lead =
-            (0..drawn.len()).min_by(|one, other| spacing(one).total_cmp(&spacing(other))).unwrap_or(0) as u32;
 
         let is_lit = matches!(scene.mode, Mode::Dvr | Mode::Iso);
         let shadows = is_lit && scene.shadows.is_some();
@@ -106,6 +103,7 @@ impl Setup {
                 sought: is_lit.then_some((channel, visible)),
             });
         }
+        placing.stage(&drawn, &mut view);
         let composed =
             drawn.len() > 1 || !matches!(scene.mode, Mode::Dvr | Mode::Mip) || shadows || scene.show_levels;
         Ok(Self { view, constants, layers, composed, depth_unit: placing.depth_unit, rays })
