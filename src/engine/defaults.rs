@@ -79,6 +79,12 @@ impl Layer {
     ///
     /// It reads a few coarse bricks.
     pub fn new(volume: &Volume, channel: u32, time: u32, mode: Mode) -> Result<Self> {
+        Self::with_transfer(volume, channel, time, Vec::new()).suited(mode)
+    }
+
+    /// The same layer with the transfer function and iso value that suit it.
+    pub(crate) fn suited(self, mode: Mode) -> Result<Self> {
+        let Self { ref volume, channel, time, .. } = self;
         let (info, stack) = (volume.info(), volume.info().stack(channel, time)?);
         let is_flat = matches!(mode, Mode::Mip | Mode::Slice);
         let white = |value, opacity| [value, 1.0, 1.0, 1.0, opacity];
@@ -86,7 +92,7 @@ impl Layer {
             (vec![white(0.0, 0.0), white(1.0, 1.0), white(255.0, 1.0)], 128.0)
         } else if info.color {
             (vec![white(24.0, 0.0), white(255.0, 0.9)], 128.0)
-        } else if info.labels {
+        } else if self.labels {
             (label_transfer(), 0.5)
         } else {
             let own = info.channel_info.get(channel as usize).and_then(|channel| channel.color);
@@ -96,7 +102,13 @@ impl Layer {
             let transfer = if mode == Mode::Iso { vec![[iso, 0.95, 0.88, 0.76, 1.0]] } else { transfer };
             (tinted(transfer, own.or(tint.copied())), iso)
         };
-        Ok(Self { iso, ..Self::with_transfer(volume, channel, time, transfer) })
+        let transfer = match self.color_channel {
+            Some(paint) if mode == Mode::Iso && !info.color && !self.labels => {
+                paint_transfer(volume, paint, time).map_err(|failure| failure.about("color_channel"))?
+            }
+            _ => transfer,
+        };
+        Ok(Self { transfer, iso, ..self })
     }
 
     /// The defaults for all but the transfer function. It reads nothing.
@@ -128,12 +140,12 @@ pub(crate) fn mode(info: &VolumeInfo) -> Mode {
 }
 
 /// Label 0 is clear. The last point is far out, since mip tells no values apart beyond it.
-pub(super) fn label_transfer() -> Vec<TransferPoint> {
+fn label_transfer() -> Vec<TransferPoint> {
     vec![[0.25, 1.0, 1.0, 1.0, 0.0], [0.75, 1.0, 1.0, 1.0, 0.6], [1e30, 1.0, 1.0, 1.0, 0.6]]
 }
 
 /// From blue through white to red, over most of a channel's values.
-pub(super) fn paint_transfer(volume: &Volume, channel: u32, time: u32) -> Result<Vec<TransferPoint>> {
+fn paint_transfer(volume: &Volume, channel: u32, time: u32) -> Result<Vec<TransferPoint>> {
     let values = Values::read(&**volume.source(), volume.info().stack(channel, time)?)?;
     let [low, high] = [0.01, 0.99].map(|share| values.quantile(share));
     Ok(vec![

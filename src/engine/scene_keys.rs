@@ -8,7 +8,9 @@ use serde_json::Value;
 
 use super::defaults;
 use crate::error::{Error, Result};
-use crate::render::{Camera, ClipPlane, Crop, Layer, Lod, Mode, Scene, TransferPoint, check_layer_count};
+use crate::render::{
+    Camera, ClipPlane, Crop, Layer, Lod, Mode, Scene, TransferPoint, about_layer, check_layer_count,
+};
 use crate::source::Volume;
 
 pub(super) const VERSION: u32 = 1;
@@ -81,10 +83,12 @@ impl SceneKeys {
         check_layer_count(self.layers.len())?;
         let has_own_transfer = self.layers.iter().any(|layer| layer.transfer.is_some());
         let (mut opened, mut layers, mut mode) = (HashMap::new(), Vec::new(), self.mode);
-        for keys in self.layers {
+        let count = self.layers.len();
+        for (index, keys) in self.layers.into_iter().enumerate() {
             let source = (keys.source.clone(), keys.labels == Some(true));
             let volume = opened.get(&source).cloned().map_or_else(|| open(&source.0, source.1), Ok)?;
-            layers.push(keys.into_layer(&volume, *mode.get_or_insert(defaults::mode(volume.info())))?);
+            let layer = keys.into_layer(&volume, *mode.get_or_insert(defaults::mode(volume.info())));
+            layers.push(layer.map_err(|failure| about_layer(failure, index, count))?);
             opened.insert(source, volume);
         }
         let plain = Scene::of_layers(layers, mode.unwrap_or(Mode::Dvr));
@@ -162,20 +166,8 @@ impl CameraKeys {
 impl LayerKeys {
     fn into_layer(self, volume: &Volume, mode: Mode) -> Result<Layer> {
         let Self { channel, time, color_channel, .. } = self;
-        let plain = match (self.transfer, color_channel) {
-            (Some(transfer), None) => Layer::with_transfer(volume, channel, time, transfer),
-            (None, _) if self.labels == Some(true) => {
-                Layer::with_transfer(volume, channel, time, defaults::label_transfer())
-            }
-            (Some(transfer), Some(_)) => Layer { transfer, ..Layer::new(volume, channel, time, mode)? },
-            (None, Some(paint)) if mode == Mode::Iso => Layer {
-                transfer: defaults::paint_transfer(volume, paint, time)?,
-                ..Layer::new(volume, channel, time, mode)?
-            },
-            (None, _) => Layer::new(volume, channel, time, mode)?,
-        };
-        Ok(Layer {
-            iso: self.iso.unwrap_or(plain.iso),
+        let plain = Layer::with_transfer(volume, channel, time, self.transfer.clone().unwrap_or_default());
+        let layer = Layer {
             color_channel,
             visible: self.visible.unwrap_or(plain.visible),
             nearest: self.nearest.unwrap_or(plain.nearest),
@@ -190,7 +182,16 @@ impl LayerKeys {
                 }
             },
             ..plain
-        })
+        };
+        let layer = match self.transfer {
+            None => layer.suited(mode)?,
+            // The points are for another channel, so they say nothing of where the surface is.
+            Some(transfer) if color_channel.is_some() && self.iso.is_none() => {
+                Layer { transfer, ..layer.suited(mode)? }
+            }
+            Some(_) => layer,
+        };
+        Ok(Layer { iso: self.iso.unwrap_or(layer.iso), ..layer })
     }
 
     fn of_layer(layer: &Layer, name: impl Fn(&Path) -> PathBuf) -> Result<Self> {

@@ -13,6 +13,6 @@ pub(crate) use canvas::{Canvas, PassKind};
 pub(crate) use host_frame::HostImages;
 pub use host_frame::{HostFrame, HostImage, TimelinePoint};
 pub use layer::{Layer, TransferPoint};
-pub(crate) use scene::check_layer_count;
 pub use scene::{Camera, ClipPlane, Crop, Lod, Matrices, Mode, Scene};
+pub(crate) use scene::{about_layer, check_layer_count};
 pub(crate) use setup::Setup;

@@ -165,9 +165,7 @@ impl Scene {
     pub(crate) fn check(&self) -> Result<()> {
         check_layer_count(self.layers.len())?;
         for (index, layer) in self.layers.iter().enumerate() {
-            layer.check().map_err(|failure| {
-                if self.layers.len() > 1 { failure.about(format!("layer {index}")) } else { failure }
-            })?;
+            layer.check().map_err(|failure| about_layer(failure, index, self.layers.len()))?;
         }
         let levels = self.layers.iter().map(|layer| layer.volume.levels()).max().unwrap_or(0);
         let points: usize = self.layers.iter().map(|layer| layer.transfer.len()).sum();
@@ -208,6 +206,11 @@ impl Scene {
         };
         Err(Error::invalid(problem))
     }
+}
+
+/// Names the layer that has failed, if there are several.
+pub(crate) fn about_layer(failure: Error, index: usize, count: usize) -> Error {
+    if count > 1 { failure.about(format!("layer {index}")) } else { failure }
 }
 
 pub(crate) fn check_layer_count(count: usize) -> Result<()> {
