@@ -374,14 +374,18 @@ scoria_status scoria_engine_end_capture(scoria_engine engine, scoria_capture_inf
 
 /* ---- Views and their scenes ---- */
 
-/* Makes a view of the whole volume, with one layer and a transfer function that suits its values.
-   The default size is 1280 by 720 pixels. */
+/* Makes a view of the whole volume, with a layer for each channel (of more than eight, the first) and
+   transfer functions that suit their values. The default size is 1280 by 720 pixels. */
 scoria_status scoria_view_create(scoria_engine engine, scoria_volume volume, uint32_t width, uint32_t height,
                                  scoria_view *view);
 
 /* Makes a view of a scene file, whose sources are opened with `options`. */
 scoria_status scoria_view_load(scoria_engine engine, const char *path, const scoria_open_options *options,
                                scoria_view *view);
+
+/* Writes the view's scene to a file whose name ends in .json, replacing any. Sources in or below its
+   folder are named relative to it. A scene with your own voxels or matrices is refused. */
+scoria_status scoria_view_save(scoria_view view, const char *path);
 
 scoria_status scoria_view_destroy(scoria_view view);
 
@@ -391,6 +395,8 @@ typedef struct scoria_view_info {
     uint32_t height;
     uint32_t layer_count;
     scoria_bool has_matrices;
+    double bounds_min[3]; /* The box in the world around all layers, hidden ones too. */
+    double bounds_max[3];
 } scoria_view_info;
 
 scoria_status scoria_view_get_info(scoria_view view, scoria_view_info *info);
@@ -399,21 +405,27 @@ scoria_status scoria_view_resize(scoria_view view, uint32_t width, uint32_t heig
 /* Each setter below replaces its whole struct. To change one field, get the struct first. Setting
    what a view has already costs nothing, and no change but that of a volume drops resident bricks. */
 
-/* A pinhole camera in a right-handed world. It may be inside the volume. */
+/* A camera in a right-handed world. It may be inside the volume. */
 typedef struct scoria_camera {
     size_t struct_size;
-    double eye[3];    /* With both eye and target zero, the camera frames the first layer. */
-    double target[3];
-    double up[3];     /* Default: that of the framing camera. */
-    double fov_y_deg; /* Default: 30. */
+    double eye[3];       /* With both eye and target zero, the camera frames the layers, or in a slice */
+    double target[3];    /* faces the middle of the first. */
+    double up[3];        /* Default: that of the framing camera. */
+    double fov_y_deg;    /* Default: 30. */
+    double ortho_height; /* Makes the rays parallel, with this world distance from top to bottom. */
 } scoria_camera;
 
 scoria_status scoria_view_get_camera(scoria_view view, scoria_camera *camera);
 scoria_status scoria_view_set_camera(scoria_view view, const scoria_camera *camera);
 
+/* Sets an orthographic camera on a layer's middle slice across its voxel axis 0, 1 or 2, with all of
+   that slice in view. A patient appears as radiologists expect. */
+scoria_status scoria_view_face_axis(scoria_view view, uint32_t index, uint32_t axis);
+
 /* Uses your own camera, until the next scoria_view_set_camera. Both matrices are column-major. The
    projection leads to Vulkan's clip space (y down, depth from 0 to 1), and may be off-centre,
-   reversed, infinite, or orthographic looking down -z. Rays start at the near plane. */
+   reversed, infinite, or orthographic looking down -z. Rays start at the near plane.
+   A slice is placed by the camera, so it cannot have matrices. */
 scoria_status scoria_view_set_matrices(scoria_view view, const double world_to_view[16],
                                        const double projection[16]);
 
@@ -436,23 +448,67 @@ typedef struct scoria_style {
     double opacity_unit;     /* World distance over which an opacity applies. Default: diagonal / 512. */
     double background[3];    /* Red, green and blue in 0..1. */
     double background_clear; /* 1 - its alpha. Set it to 1 to blend the picture over your own. */
+    double lod_bias;         /* Without fix_level, each 1 more is one level coarser. From -32 to 32. */
+    double shadows[3];       /* In DVR and ISO, the direction towards a light. Default: no shadows. */
+    scoria_bool orthogonal;  /* In SLICE, three panes: the camera's, from its right, and from above. */
+    scoria_bool show_levels; /* Each sample takes a colour that stands for its level. */
 } scoria_style;
 
 scoria_status scoria_view_get_style(scoria_view view, scoria_style *style);
 scoria_status scoria_view_set_style(scoria_view view, const scoria_style *style);
 
-/* One channel of a volume at one time. This version draws one layer, whose index is 0. */
+/* Everything behind the plane is cut away. */
+typedef struct scoria_clip_plane {
+    double point[3];
+    double normal[3]; /* Points to the side that is kept. */
+} scoria_clip_plane;
+
+/* In the world, for all layers. What is cut away casts no shadow and bends no normal. */
+typedef struct scoria_cuts {
+    size_t struct_size;
+    double crop_min[3]; /* Only what is inside this box is drawn. With both corners zero, all is. */
+    double crop_max[3];
+    size_t plane_count;
+    scoria_clip_plane planes[6];
+} scoria_cuts;
+
+scoria_status scoria_view_get_cuts(scoria_view view, scoria_cuts *cuts);
+scoria_status scoria_view_set_cuts(scoria_view view, const scoria_cuts *cuts);
+
+typedef uint32_t scoria_labels;
+enum {
+    SCORIA_LABELS_DEFAULT = 0, /* As scoria_volume_info.labels says. */
+    SCORIA_LABELS_ON = 1,      /* Each whole value has a colour of its own, and sampling is nearest. */
+    SCORIA_LABELS_OFF = 2
+};
+
+/* One channel of a volume at one time. A view has from 1 to 8 layers, whose `index` counts from 0. */
 typedef struct scoria_layer {
     size_t struct_size;
-    scoria_volume volume; /* Null, as in every result, keeps the layer's volume. */
+    scoria_volume volume;   /* Null, as in every result, keeps the layer's volume. */
     uint32_t channel;
     uint32_t time;
+    scoria_bool hidden;     /* It is not drawn, but keeps its share of the caches. */
+    scoria_bool nearest;    /* Samples take the nearest voxel. Default: trilinear. */
+    scoria_labels labels;
+    scoria_bool painted;    /* In ISO, the transfer function is given the values of color_channel. */
+    uint32_t color_channel;
+    scoria_bool has_iso;    /* Without it, the layer keeps its iso value. True in every result. */
+    double iso;             /* The physical value of its surface. Values from here up are inside. */
+    double transform[3][4]; /* Rows of the matrix from the volume's world to the scene's. Default: none. */
 } scoria_layer;
 
 scoria_status scoria_view_get_layer(scoria_view view, uint32_t index, scoria_layer *layer);
 
 /* The layer keeps its transfer function. */
 scoria_status scoria_view_set_layer(scoria_view view, uint32_t index, const scoria_layer *layer);
+
+/* Adds a last layer, with a transfer function and an iso value that suit it and the view's mode. A
+   null volume is that of layer 0. The camera and the style stay: set them again for their defaults. */
+scoria_status scoria_view_add_layer(scoria_view view, const scoria_layer *layer);
+
+/* Later layers move down by one. The only layer cannot be removed. */
+scoria_status scoria_view_remove_layer(scoria_view view, uint32_t index);
 
 /* Makes another handle of a layer's volume, for you to destroy. */
 scoria_status scoria_view_share_volume(scoria_view view, uint32_t index, scoria_volume *volume);
@@ -468,9 +524,24 @@ scoria_status scoria_view_get_transfer(scoria_view view, uint32_t index, scoria_
                                        size_t capacity, size_t *count);
 
 /* Points in rising order: linear between them, constant beyond. With a count of 0, Scoria chooses
-   points that suit the layer's values and the view's mode. */
+   points that suit the layer as it is now, and the view's mode. */
 scoria_status scoria_view_set_transfer(scoria_view view, uint32_t index, const scoria_transfer_point *points,
                                        size_t count);
+
+/* Sorts the physical values of a few coarse bricks into from 1 to 65536 equal `bins` of `range`,
+   which it sets to their lowest and highest. For a colour volume, they are those of its alpha. */
+scoria_status scoria_view_get_histogram(scoria_view view, uint32_t index, double range[2], uint64_t *counts,
+                                        size_t bins);
+
+/* The place in the world that a pixel shows, counted from the top left: on a slice or a surface, at
+   the mean depth of what DVR composites, or at the peak of MIP's last layer that has one. Without a
+   `hit`, the place is zero. But for a slice, it casts the pixel's ray anew and waits for its bricks. */
+scoria_status scoria_view_pick(scoria_view view, uint32_t x, uint32_t y, double place[3], scoria_bool *hit);
+
+/* A layer's voxel of level 0 at a place in the world, for scoria_reader_read_voxels. Unless the place
+   is `inside` the layer, the voxel is zero. */
+scoria_status scoria_view_find_voxel(scoria_view view, uint32_t index, const double place[3],
+                                     uint32_t voxel[3], scoria_bool *inside);
 
 /* ---- Frames ---- */
 

@@ -61,8 +61,10 @@ impl Scene {
     pub(crate) fn default_camera(&self, fov_y_deg: f64) -> Camera {
         let first = self.layers[0].placed();
         if self.mode == Mode::Slice {
-            let size = [if self.orthogonal { self.size[0].div_ceil(3) } else { self.size[0] }, self.size[1]];
-            return Camera { fov_y_deg, ..Camera::facing(&first, flat_axis(&first).unwrap_or(2), size) };
+            return Camera {
+                fov_y_deg,
+                ..Camera::facing(&first, flat_axis(&first).unwrap_or(2), self.pane_size())
+            };
         }
         let corners: Vec<_> = self.layers.iter().flat_map(|layer| layer.placed().corners()).collect();
         Camera::around(&first, &corners, self.size, fov_y_deg)

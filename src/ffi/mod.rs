@@ -7,6 +7,7 @@ mod engine;
 mod frame;
 mod handles;
 mod host;
+mod layer;
 mod log;
 mod pointers;
 mod reader;

@@ -1,9 +1,10 @@
-//! The parts of a view's scene: camera, style, layers and transfer functions.
+//! The parts of a view's scene: camera, style and cuts.
 
-use super::call::{Failure, Outcome, Status, call};
+use super::call::{Failure, Status, call};
 use super::handles::Handle;
+use super::layer::layer_at;
 use super::pointers::{Bool, In, Out, given, tagged};
-use crate::{Lod, Matrices, Scene, View, Volume};
+use crate::{Crop, Lod, Matrices, Scene, View};
 
 type Mode = u32;
 const MODE_DEFAULT: Mode = 0;
@@ -19,6 +20,7 @@ struct Camera {
     target: [f64; 3],
     up: [f64; 3],
     fov_y_deg: f64,
+    ortho_height: f64,
 }
 tagged!(Camera, "scoria_camera");
 
@@ -33,46 +35,65 @@ struct Style {
     opacity_unit: f64,
     background: [f64; 3],
     background_clear: f64,
+    lod_bias: f64,
+    shadows: [f64; 3],
+    orthogonal: Bool,
+    show_levels: Bool,
 }
 tagged!(Style, "scoria_style");
 
 #[repr(C)]
-struct Layer {
-    struct_size: usize,
-    volume: Handle<Volume>,
-    channel: u32,
-    time: u32,
+struct ClipPlane {
+    point: [f64; 3],
+    normal: [f64; 3],
 }
-tagged!(Layer, "scoria_layer");
 
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-struct TransferPoint {
-    value: f64,
-    red: f64,
-    green: f64,
-    blue: f64,
-    opacity: f64,
+struct Cuts {
+    struct_size: usize,
+    crop_min: [f64; 3],
+    crop_max: [f64; 3],
+    plane_count: usize,
+    planes: [ClipPlane; 6],
 }
+tagged!(Cuts, "scoria_cuts");
 
 #[unsafe(no_mangle)]
 extern "C" fn scoria_view_get_camera(view: Handle<View>, camera: Out<Camera>) -> Status {
     call(|| {
-        let crate::Camera { eye, target, up, fov_y_deg, .. } = view.scene()?.camera;
-        camera.fill(|| Ok(Camera { struct_size: 0, eye, target, up, fov_y_deg }))
+        let crate::Camera { eye, target, up, fov_y_deg, ortho_height } = view.scene()?.camera;
+        let ortho_height = ortho_height.unwrap_or_default();
+        camera.fill(|| Ok(Camera { struct_size: 0, eye, target, up, fov_y_deg, ortho_height }))
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn scoria_view_set_camera(view: Handle<View>, camera: In<Camera>) -> Status {
     call(|| {
-        let Camera { eye, target, up, fov_y_deg, .. } = camera.read()?;
+        let Camera { eye, target, up, fov_y_deg, ortho_height, .. } = camera.read()?;
         view.edit(|scene| {
-            let fov_y_deg = given(fov_y_deg).unwrap_or(defaults(scene).camera.fov_y_deg);
-            let framing = crate::Camera::framing(scene.layers[0].volume.info(), scene.size, fov_y_deg);
-            let [eye, target] = given([eye, target]).unwrap_or([framing.eye, framing.target]);
-            scene.camera = crate::Camera { eye, target, up: given(up).unwrap_or(framing.up), ..framing };
+            let default = scene.default_camera(given(fov_y_deg).unwrap_or(defaults(scene).camera.fov_y_deg));
+            let placed = given([eye, target]);
+            let [eye, target] = placed.unwrap_or([default.eye, default.target]);
+            let ortho_height = given(ortho_height).or(default.ortho_height.filter(|_| placed.is_none()));
+            scene.camera =
+                crate::Camera { eye, target, up: given(up).unwrap_or(default.up), ortho_height, ..default };
             scene.matrices = None;
+            Ok(())
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_view_face_axis(view: Handle<View>, index: u32, axis: u32) -> Status {
+    call(|| {
+        view.edit(|scene| {
+            if axis > 2 {
+                return Err(Failure::invalid(format!("axis is 0, 1 or 2, not {axis}")));
+            }
+            let info = layer_at(scene, index)?.placed();
+            (scene.camera, scene.matrices) =
+                (crate::Camera::facing(&info, axis as usize, scene.pane_size()), None);
             Ok(())
         })
     })
@@ -114,6 +135,10 @@ extern "C" fn scoria_view_get_style(view: Handle<View>, style: Out<Style>) -> St
                 opacity_unit: scene.opacity_unit,
                 background: [red, green, blue],
                 background_clear: 1.0 - alpha,
+                lod_bias: scene.lod_bias,
+                shadows: scene.shadows.unwrap_or_default(),
+                orthogonal: scene.orthogonal.into(),
+                show_levels: scene.show_levels.into(),
             })
         })
     })
@@ -138,73 +163,40 @@ extern "C" fn scoria_view_set_style(view: Handle<View>, style: In<Style>) -> Sta
             scene.step = given(style.step).unwrap_or(default.step);
             scene.opacity_unit = given(style.opacity_unit).unwrap_or(default.opacity_unit);
             scene.background = [red, green, blue, 1.0 - style.background_clear];
+            (scene.lod_bias, scene.shadows) = (style.lod_bias, given(style.shadows));
+            (scene.orthogonal, scene.show_levels) = (style.orthogonal != 0, style.show_levels != 0);
             Ok(())
         })
     })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn scoria_view_get_layer(view: Handle<View>, index: u32, layer: Out<Layer>) -> Status {
+extern "C" fn scoria_view_get_cuts(view: Handle<View>, cuts: Out<Cuts>) -> Status {
     call(|| {
-        let crate::Layer { channel, time, .. } = *layer_at(&mut view.scene()?, index)?;
-        layer.fill(|| Ok(Layer { struct_size: 0, volume: Handle::NULL, channel, time }))
+        let Scene { crop, clip_planes, .. } = view.scene()?;
+        let [crop_min, crop_max] = crop.map(|crop| [crop.min, crop.max]).unwrap_or_default();
+        let planes = std::array::from_fn(|index| {
+            let [point, normal] =
+                clip_planes.get(index).map(|plane| [plane.point, plane.normal]).unwrap_or_default();
+            ClipPlane { point, normal }
+        });
+        cuts.fill(|| Ok(Cuts { struct_size: 0, crop_min, crop_max, plane_count: clip_planes.len(), planes }))
     })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn scoria_view_set_layer(view: Handle<View>, index: u32, layer: In<Layer>) -> Status {
+extern "C" fn scoria_view_set_cuts(view: Handle<View>, cuts: In<Cuts>) -> Status {
     call(|| {
-        let Layer { volume, channel, time, .. } = layer.read()?;
-        let volume = (!volume.is_null()).then(|| volume.cloned()).transpose()?;
+        let Cuts { crop_min, crop_max, plane_count, planes, .. } = cuts.read()?;
+        let too_many =
+            || Failure::invalid(format!("plane_count is {plane_count}, and can be {}", planes.len()));
+        let planes = planes.get(..plane_count).ok_or_else(too_many)?;
         view.edit(|scene| {
-            let layer = layer_at(scene, index)?;
-            layer.volume = volume.unwrap_or_else(|| layer.volume.clone());
-            (layer.channel, layer.time) = (channel, time);
-            Ok(())
-        })
-    })
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn scoria_view_share_volume(
-    view: Handle<View>,
-    index: u32,
-    volume: Out<Handle<Volume>>,
-) -> Status {
-    call(|| volume.create(|| Ok(Handle::new(layer_at(&mut view.scene()?, index)?.volume.clone()))))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn scoria_view_get_transfer(
-    view: Handle<View>,
-    index: u32,
-    points: Out<TransferPoint>,
-    capacity: usize,
-    count: Out<usize>,
-) -> Status {
-    call(|| {
-        let mut scene = view.scene()?;
-        let transfer = &layer_at(&mut scene, index)?.transfer;
-        count.set("count", transfer.len())?;
-        points.copy_from("points", bytemuck::cast_slice(&transfer[..capacity.min(transfer.len())]))
-    })
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn scoria_view_set_transfer(
-    view: Handle<View>,
-    index: u32,
-    points: In<TransferPoint>,
-    count: usize,
-) -> Status {
-    call(|| {
-        view.edit(|scene| {
-            let mode = scene.mode;
-            let layer = layer_at(scene, index)?;
-            layer.transfer = match points.slice("points", count)? {
-                [] => crate::Layer::new(&layer.volume, layer.channel, layer.time, mode)?.transfer,
-                points => bytemuck::cast_slice(points).to_vec(),
-            };
+            scene.crop = given([crop_min, crop_max]).map(|[min, max]| Crop { min, max });
+            scene.clip_planes = planes
+                .iter()
+                .map(|&ClipPlane { point, normal }| crate::ClipPlane { point, normal })
+                .collect();
             Ok(())
         })
     })
@@ -212,11 +204,4 @@ extern "C" fn scoria_view_set_transfer(
 
 fn defaults(scene: &Scene) -> Scene {
     Scene::of_layers(scene.layers.clone(), crate::engine::default_mode(scene.layers[0].volume.info()))
-}
-
-fn layer_at(scene: &mut Scene, index: u32) -> Outcome<&mut crate::Layer> {
-    let count = scene.layers.len();
-    let missing =
-        || Failure::invalid(format!("there is no layer {index}; the view has {count}, counted from 0"));
-    scene.layers.get_mut(index as usize).ok_or_else(missing)
 }

@@ -1,10 +1,10 @@
-//! Making, sizing and destroying views.
+//! Making, sizing, saving and destroying views, and picking in them.
 
 use super::call::{Outcome, Status, call};
 use super::handles::Handle;
 use super::pointers::{Bool, In, Out, Text, given, tagged};
 use super::volume::OpenOptions;
-use crate::{Camera, Engine, Scene, View, Volume};
+use crate::{Crop, Engine, Scene, View, Volume};
 
 #[repr(C)]
 struct ViewInfo {
@@ -13,6 +13,8 @@ struct ViewInfo {
     height: u32,
     layer_count: u32,
     has_matrices: Bool,
+    bounds_min: [f64; 3],
+    bounds_max: [f64; 3],
 }
 tagged!(ViewInfo, "scoria_view_info");
 
@@ -30,7 +32,7 @@ extern "C" fn scoria_view_create(
             let volume = volume.cloned()?;
             let mut scene = Scene::new(&volume)?;
             scene.size = [given(width).unwrap_or(scene.size[0]), given(height).unwrap_or(scene.size[1])];
-            scene.camera = Camera::framing(volume.info(), scene.size, scene.camera.fov_y_deg);
+            scene.camera = scene.default_camera(scene.camera.fov_y_deg);
             engine.adopt(|engine| engine.view(&scene))
         })
     })
@@ -53,6 +55,11 @@ extern "C" fn scoria_view_load(
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn scoria_view_save(view: Handle<View>, path: Text) -> Status {
+    call(|| Ok(view.scene()?.save(path.required_path("path")?)?))
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn scoria_view_destroy(view: Handle<View>) -> Status {
     call(|| view.destroy())
 }
@@ -61,9 +68,11 @@ extern "C" fn scoria_view_destroy(view: Handle<View>) -> Status {
 extern "C" fn scoria_view_get_info(view: Handle<View>, info: Out<ViewInfo>) -> Status {
     call(|| {
         info.fill(|| {
-            let Scene { size: [width, height], layers, matrices, .. } = view.scene()?;
+            let scene = view.scene()?;
+            let Crop { min: bounds_min, max: bounds_max } = scene.bounds();
+            let Scene { size: [width, height], layers, matrices, .. } = scene;
             let (layer_count, has_matrices) = (layers.len() as u32, matrices.is_some().into());
-            Ok(ViewInfo { struct_size: 0, width, height, layer_count, has_matrices })
+            Ok(ViewInfo { struct_size: 0, width, height, layer_count, has_matrices, bounds_min, bounds_max })
         })
     })
 }
@@ -75,6 +84,21 @@ extern "C" fn scoria_view_resize(view: Handle<View>, width: u32, height: u32) ->
             scene.size = [width, height];
             Ok(())
         })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_view_pick(
+    view: Handle<View>,
+    x: u32,
+    y: u32,
+    place: Out<f64>,
+    hit: Out<Bool>,
+) -> Status {
+    call(|| {
+        let found = view.with(|view| Ok(view.pick([x, y])?))?;
+        place.copy_from("place", &found.unwrap_or_default())?;
+        hit.set("hit", found.is_some().into())
     })
 }
 

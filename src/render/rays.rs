@@ -50,8 +50,7 @@ impl Rays {
             return Err(Error::invalid(format!("camera: up {up:?} must point away from the line of sight")));
         }
         let (right, down) = (right.normalize(), forward.cross(right.normalize()));
-        let (is_slice, [width, height]) = (scene.mode == Mode::Slice, scene.size);
-        let pane_width = if is_slice && scene.orthogonal { width.div_ceil(3) } else { width };
+        let (is_slice, [pane_width, height]) = (scene.mode == Mode::Slice, scene.pane_size());
         // Pixels of a pane of this height, about its centre.
         let across = |pane: u32, right: DVec3, down: DVec3, pane_height: f64| {
             let [right, down] = [right, down].map(|axis| axis * pane_height / f64::from(height));

@@ -135,6 +135,12 @@ impl Scene {
         Crop { min: min.into(), max: max.into() }
     }
 
+    /// The pixels of one of three slices side by side, or else of the whole picture.
+    pub(crate) fn pane_size(&self) -> [u32; 2] {
+        let panes = if self.mode == Mode::Slice && self.orthogonal { 3 } else { 1 };
+        [self.size[0].div_ceil(panes), self.size[1]]
+    }
+
     /// The smallest distance between the voxels of any layer.
     pub(crate) fn finest_spacing(&self) -> f64 {
         self.layers.iter().map(|layer| layer.placed().finest_spacing()).fold(f64::INFINITY, f64::min)
