@@ -450,7 +450,7 @@ typedef struct scoria_style {
     double background_clear; /* 1 - its alpha. Set it to 1 to blend the picture over your own. */
     double lod_bias;         /* Without fix_level, each 1 more is one level coarser. From -32 to 32. */
     double shadows[3];       /* In DVR and ISO, the direction towards a light. Default: no shadows. */
-    scoria_bool orthogonal;  /* In SLICE, three panes: the camera's, from its right, and from above. */
+    scoria_bool orthogonal;  /* In SLICE, three panes: the camera's, from its left, and from above. */
     scoria_bool show_levels; /* Each sample takes a colour that stands for its level. */
 } scoria_style;
 

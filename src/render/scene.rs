@@ -44,7 +44,7 @@ pub struct Scene {
     /// The direction towards a light that casts shadows, in [`Mode::Dvr`] and [`Mode::Iso`].
     pub shadows: Option<[f64; 3]>,
     /// Whether [`Mode::Slice`] draws three slices through the target side by side: the camera's own,
-    /// the one seen after a quarter turn about `up`, and the one seen from above.
+    /// the one seen from its left, and the one seen from above.
     pub orthogonal: bool,
     /// Whether each sample takes a colour that stands for its level.
     pub show_levels: bool,

@@ -79,7 +79,7 @@ static void bad_arguments_are_named(void) {
 static void older_and_newer_structs_work(void) {
     scoria_engine engine = make_engine(NULL, 0);
     scoria_view view = make_view(engine, open_volume("pattern:16"));
-    scoria_camera older = {offsetof(scoria_camera, fov_y_deg), {0, 0, 90}, {1, 2, 3}, {0, 1, 0}, -5};
+    scoria_camera older = {offsetof(scoria_camera, fov_y_deg), {0, 0, 90}, {1, 2, 3}, {0, 1, 0}, -5, -5};
     CHECK(scoria_view_set_camera(view, &older));
     older.eye[2] = 0;
     CHECK(scoria_view_get_camera(view, &older));
