@@ -35,14 +35,15 @@ void mix_in(Spot spot, ScoriaSlot slot, vec4 texel, Steps steps, float k, bool s
     if (MODE == MODE_ISO) {
         k = find_surface(spot, slot, k, (track.depths.x - steps.first) / steps.spacing);
     }
-    vec3 at = clamp(spot.line.start + k * spot.line.stride, vec3(-1), brick_side());
+    vec3 at = within_apron(spot.line.start + k * spot.line.stride);
     if (MODE == MODE_ISO) {
         // A surface has the colour of its own value, however far inside the sample lies.
         texel = looks(LOOK_COLOR | LOOK_LABELS) ? texel : layer.visible_from.xxxx;
         color = vec4(color_of(looks(LOOK_PAINTED) && seen ? paint(spot, at, texel) : texel).rgb, 1);
     }
     if (SHADING && seen) {
-        color.rgb = headlight(color.rgb, spot.brick.state == SCORIA_MAPPED ? facing(slot, at, spot.line) : 0.0, spot.line, k);
+        float squarely = spot.brick.state == SCORIA_MAPPED ? facing_near(slot, at, spot.line) : 0.0;
+        color.rgb = headlight(color.rgb, squarely, spot.line, k);
     }
     color.rgb = tinted(color.rgb, spot.level);
     if (MODE == MODE_SLICE) {

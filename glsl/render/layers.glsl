@@ -110,13 +110,28 @@ vec3 tinted(vec3 color, uint level) {
     return view.show_levels != 0u ? distinct_color(level) * (0.25 + 0.75 * max(max(color.r, color.g), color.b)) : color;
 }
 
+vec3 within_apron(vec3 at) {
+    return clamp(at, vec3(-2), brick_side() + 0.99);
+}
+
+// A surface may lie just outside the brick of the sample that found it, where a gradient would leave the
+// apron. There it is extrapolated, which leaves no seam and needs no second brick.
+float facing_near(ScoriaSlot slot, vec3 at, Line line) {
+    vec3 inner = clamp(at, vec3(-1), brick_side());
+    float found = facing(slot, inner, line);
+    if (MODE == MODE_ISO && inner != at) {
+        found = clamp(2.0 * found - facing(slot, 2.0 * inner - at, line), 0.0, 1.0);
+    }
+    return found;
+}
+
 // Narrows the step before sample k, which is inside a surface, down to where the surface begins.
 float find_surface(Spot spot, ScoriaSlot slot, float k, float nearest) {
     const uint HALVINGS = 6u;
     vec2 between = vec2(clamp(nearest, k - 1.0, k), k);
     for (uint turn = 0u; turn < HALVINGS; turn++) {
         float middle = 0.5 * (between.x + between.y);
-        vec3 at = clamp(spot.line.start + middle * spot.line.stride, vec3(-2), brick_side() + 0.99);
+        vec3 at = within_apron(spot.line.start + middle * spot.line.stride);
         bool inside = spot.brick.state != SCORIA_MAPPED || shows_some(vec2(strength(fetch(slot, at))));
         between = inside ? vec2(between.x, middle) : vec2(middle, between.y);
     }
