@@ -104,7 +104,7 @@ float take_sample(Ray ray, Steps steps, uint leg, uint level, float k) {
     EACH_LAYER(sample_layer(ray, steps, k, seen, peak, next));
     if (missed) {
         suspend(milestone(leg, level, k));
-        misses++;
+        misses += pass.alone != 0u ? LOOK_AHEAD + 1u : 1u;
     }
     note_levels(mixture.levels);
     if (MIP) {
@@ -205,10 +205,16 @@ vec4 illuminate(Ray ray, uint from) {
 
 void main() {
     uint from = starting_point();
-    if (from != DONE) {
+    uint number = 1u + uint(my_pixel().x) + uint(my_pixel().y) * view.size.x;
+    if (from != DONE && pass.alone != 0u && pass.alone != number) {
+        atomicAdd(tally.waiting, 1u);
+    } else if (from != DONE) {
         light = pass.resume != 0u ? imageLoad(ray_light, my_pixel()) : vec4(0, 0, 0, 1);
         result = pass.resume != 0u ? imageLoad(ray_result, my_pixel()) : vec4(0);
         Ray ray = pixel_ray(my_pixel());
         end_pass(from, MIP ? project(ray, from) : illuminate(ray, from));
+        if (progress != DONE && tally.last < number) {
+            atomicMax(tally.last, number);
+        }
     }
 }

@@ -90,6 +90,7 @@ struct Pass {
     uint resume;  // Whether rays go on from where the last pass left them.
     uint spacing; // Pixels from one ray to the next.
     uint ladder;  // Whether a preview asks for the levels in between, too.
+    uint alone;   // If not 0, the number of the one ray that runs.
 };
 
 struct Tally {
@@ -99,6 +100,7 @@ struct Tally {
     uint fallbacks; // and for those that stood in.
     uint picked;    // When picking, whether the one ray has met something,
     float depth;    // and where.
+    uint last;      // Of rays that may need several bricks at once, the highest number that waits.
 };
 // end of shared
 

@@ -35,6 +35,10 @@ pub(super) struct Picture {
     /// The sum of the volumes' editions, and each one's uploads, when the picture began.
     edition: u64,
     uploaded: Vec<u64>,
+    /// Each one's uploads when a ray last got further.
+    advanced_at: Vec<u64>,
+    /// Whether the latest pass ran one ray alone.
+    alone: bool,
     /// Whether the latest pass has yet to be read.
     unread: bool,
     tally: Tally,
@@ -80,7 +84,9 @@ impl Painter {
     /// Submits a pass with what is resident or in RAM, unless the picture is complete.
     pub fn draw(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<()> {
         if !self.report(hub)?.complete {
-            self.ids().try_for_each(|id| hub.admit_arrivals(id))?;
+            if !self.has_unshared_bricks() {
+                self.ids().try_for_each(|id| hub.admit_arrivals(id))?;
+            }
             self.pass(hub, true, host)?;
         }
         Ok(())
@@ -93,7 +99,7 @@ impl Painter {
             self.scout(hub, host)?;
         }
         while !report.complete {
-            if self.picture.is_some() {
+            if self.picture.is_some() && !self.has_unshared_bricks() {
                 self.ids().try_for_each(|id| hub.admit_requested(id))?;
             }
             self.pass(hub, false, host)?;
@@ -117,7 +123,11 @@ impl Painter {
         const MOST_PASSES: usize = 32;
         let evicted = hub.statistics().bricks_evicted;
         for pass in 0..MOST_PASSES {
-            self.cast(hub, PassKind { resume: pass > 0, preview: false, ladder: false, scout: true }, host)?;
+            self.cast(
+                hub,
+                PassKind { resume: pass > 0, preview: false, ladder: false, scout: true, alone: 0 },
+                host,
+            )?;
             self.ids().try_for_each(|id| hub.settle(id))?;
             // Once a pool is full, more would only replace what it has brought.
             if self.canvas.tally().waiting == 0 || hub.statistics().bricks_evicted > evicted {
@@ -156,21 +166,41 @@ impl Painter {
         })
     }
 
+    /// Whether a ray alone has got its bricks together, which its neighbours should use before they go.
+    fn has_unshared_bricks(&self) -> bool {
+        self.picture.as_ref().is_some_and(|picture| picture.alone && picture.tally.advanced != 0)
+    }
+
     fn edition(&self, hub: &Hub) -> u64 {
         self.ids().map(|id| hub.cache(id).edition).sum()
     }
 
     /// Submits the picture's next pass. In a preview, rays that miss finish on coarser levels.
     fn pass(&mut self, hub: &mut Hub, preview: bool, host: Option<&HostImages>) -> Result<()> {
-        let mut kind = PassKind { resume: self.picture.is_some(), preview, ladder: true, scout: false };
-        let picture = self.picture.take().unwrap_or_else(|| Picture {
+        let mut kind =
+            PassKind { resume: self.picture.is_some(), preview, ladder: true, scout: false, alone: 0 };
+        let uploaded: Vec<u64> = self.ids().map(|id| hub.cache(id).uploaded).collect();
+        let mut picture = self.picture.take().unwrap_or_else(|| Picture {
             edition: self.edition(hub),
-            uploaded: self.ids().map(|id| hub.cache(id).uploaded).collect(),
+            uploaded: uploaded.clone(),
+            advanced_at: uploaded.clone(),
+            alone: false,
             unread: true,
             tally: bytemuck::Zeroable::zeroed(),
             levels: 0,
             picked: None,
         });
+        if picture.tally.advanced != 0 {
+            picture.advanced_at = uploaded;
+        }
+        // Rays that each need several bricks at once can evict each other's for ever. So once a whole
+        // pool has come in vain, one of them has it to itself.
+        let in_vain = |(id, before): (FeedId, &u64)| {
+            hub.cache(id).uploaded - before >= hub.resident(id).1.slots().into()
+        };
+        if self.ids().zip(&picture.advanced_at).any(in_vain) && picture.tally.last != 0 {
+            (kind.alone, kind.preview) = (picture.tally.last, false);
+        }
         // Stand-ins must never crowd out the bricks that take rays further.
         for ((volume, id), before) in self.volumes.iter().zip(&picture.uploaded) {
             let layers = self.setup.volumes().filter(|&drawn| drawn == volume).count().max(1) as u32;
@@ -184,7 +214,7 @@ impl Painter {
             }
         }
         self.cast(hub, kind, host)?;
-        self.picture = Some(Picture { unread: true, ..picture });
+        self.picture = Some(Picture { unread: true, alone: kind.alone != 0, ..picture });
         Ok(())
     }
 

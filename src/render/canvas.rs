@@ -35,6 +35,8 @@ pub(crate) struct PassKind {
     pub ladder: bool,
     /// Cast only a few rays, to find out what the others will need.
     pub scout: bool,
+    /// Run only the ray of this number, unless it is 0.
+    pub alone: u32,
 }
 
 impl PassKind {
@@ -146,7 +148,8 @@ impl Canvas {
             constants: &constants,
         })?;
         let spacing = if kind.scout { SCOUT_SPACING } else { 1 };
-        let pass = Pass { resume: kind.resume.into(), spacing, ladder: kind.ladder.into() };
+        let pass =
+            Pass { resume: kind.resume.into(), spacing, ladder: kind.ladder.into(), alone: kind.alone };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
 
         // The tables are made ready on this same role, so their work comes first without a wait.
