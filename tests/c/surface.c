@@ -89,7 +89,7 @@ static void older_and_newer_structs_work(void) {
         scoria_camera camera;
         uint64_t later;
     } newer = {{.struct_size = sizeof newer}, 7};
-    REFUSED(scoria_view_set_camera(view, &newer.camera), UNSUPPORTED, "byte 88 of scoria_camera");
+    REFUSED(scoria_view_set_camera(view, &newer.camera), UNSUPPORTED, "byte 96 of scoria_camera");
     CHECK(scoria_view_get_camera(view, &newer.camera));
     EXPECT(newer.later == 0 && newer.camera.fov_y_deg == 30 && newer.camera.target[2] == 3);
     CHECK(scoria_view_set_camera(view, &newer.camera));
