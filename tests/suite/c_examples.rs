@@ -53,6 +53,32 @@ fn example(workshop: &Workshop, name: &str, flags: &[&str]) -> std::process::Com
 }
 
 #[test]
+fn a_scene_built_in_c_is_the_one_that_the_tool_draws() {
+    let workshop = Workshop::new();
+    let scene = r#"{
+        "size": [48, 48], "mode": "iso", "lod_bias": 0.5, "shadows": [1, -1, 2], "orthogonal": true,
+        "camera": {"eye": [-10, -50, 40], "target": [12, 8, 6], "up": [0, 0, 1], "ortho_height": 36},
+        "crop": {"min": [2, -9, 0], "max": [30, 18, 14]},
+        "clip_planes": [{"point": [6, 6, 6], "normal": [1, 1, 0]}],
+        "layers": [
+            {"source": "pattern:8", "visible": false, "nearest": true, "transfer": [[0, 1, 1, 1, 1]]},
+            {"source": "pattern:6x5x4", "labels": true, "iso": 9,
+             "transform": [[0, 2, 0, 16], [2, 0, 0, -6], [0, 0, 3, 4]]},
+            {"source": "pattern:24x20x12", "color_channel": 0, "iso": 60,
+             "transfer": [[0, 1, 0.2, 0, 0], [250, 1, 1, 0.4, 1]]}]}"#;
+    fs::write(workshop.path("typed.json"), scene).unwrap();
+    run(&mut workshop.build("tests/c/scenes.c", &[&format!("-I{ROOT}/examples")]));
+    let picture = Picture::written(&workshop, "built.ppm");
+    assert!(picture.lit() > 0.1 && picture == Picture::of_the_tool(&workshop, "typed.json"));
+
+    let typed = scoria::Scene::load(workshop.path("typed.json"), &Default::default()).unwrap();
+    typed.save(workshop.path("saved.json")).unwrap();
+    let [built, saved] =
+        ["built.json", "saved.json"].map(|name| fs::read_to_string(workshop.path(name)).unwrap());
+    assert_eq!(built, saved);
+}
+
+#[test]
 fn minimal_draws_what_the_tool_draws() {
     assert!(include_str!("../../examples/minimal.c").lines().count() < 40);
     let workshop = Workshop::new();

@@ -8,7 +8,7 @@ use scoria::{
     VoxelType,
 };
 
-use crate::arrays::Array;
+use crate::arrays::{Array, places};
 
 /// Three by two by two bricks, the last ones partly filled.
 pub const SIZE: [u32; 3] = [71, 45, 37];
@@ -111,6 +111,31 @@ pub fn aimed(scene: &Scene, target: [f64; 3], offset: [f64; 3]) -> Scene {
     })
 }
 
+/// From black at 0 to white.
+pub fn greys(white: f64) -> Vec<TransferPoint> {
+    vec![[0.0, 0.0, 0.0, 0.0, 1.0], [white, 1.0, 1.0, 1.0, 1.0]]
+}
+
+/// Sets an orthographic camera whose pixels are `pitch` wide.
+pub fn look_along(scene: &mut Scene, target: DVec3, sight: DVec3, up: DVec3, pitch: f64) {
+    let camera = &mut scene.camera;
+    (camera.eye, camera.target, camera.up) = ((target - 100.0 * sight).into(), target.into(), up.into());
+    camera.ortho_height = Some(pitch * f64::from(scene.size[1]));
+}
+
+pub fn pixels(scene: &Scene) -> impl Iterator<Item = [u32; 2]> {
+    places([scene.size[0], scene.size[1], 1]).map(|[x, y, _]| [x, y])
+}
+
+/// Where an orthographic pixel's ray passes the target.
+pub fn on_screen(scene: &Scene, pixel: [u32; 2]) -> DVec3 {
+    let [eye, target, up] = [scene.camera.eye, scene.camera.target, scene.camera.up].map(DVec3::from);
+    let right = (target - eye).cross(up).normalize();
+    let [x, y] = [0, 1].map(|axis| f64::from(pixel[axis]) + 0.5 - f64::from(scene.size[axis]) / 2.0);
+    let pitch = scene.camera.ortho_height.unwrap() / f64::from(scene.size[1]);
+    target + (right * x + (target - eye).cross(right).normalize() * y) * pitch
+}
+
 pub fn centre(size: [u32; 3]) -> [f64; 3] {
     ((UVec3::from(size).as_dvec3() - 1.0) / 2.0).into()
 }
@@ -159,4 +184,18 @@ pub fn rms(one: &[u8], other: &[u8]) -> f64 {
 pub fn assert_same(found: &[u8], expected: &[u8], case: &str) {
     assert!(expected.chunks(4).any(|pixel| worst(pixel, &expected[..4]) > 20), "{case}: the picture is flat");
     assert!(worst(found, expected) <= 1, "{case}: off by {}", worst(found, expected));
+}
+
+/// Expects the same picture from a pool that cannot hold it, whether rendered or polled.
+#[track_caller]
+pub fn assert_same_in_small_caches(scene: &Scene, gpu_budget: u64, case: &str) {
+    let expected = render(&engine(), scene);
+    let cramped = engine_with(Some(PoolKind::Dense), gpu_budget, 400 << 10);
+    assert_same(&render(&cramped, scene), &expected, case);
+    assert!(cramped.statistics().bricks_evicted > 0, "{case}: it all fits");
+    for engine in [cramped, engine()] {
+        let mut view = engine.view(scene).unwrap();
+        poll(|| draw(&mut view));
+        assert_same(view.pixels().unwrap(), &expected, &format!("{case}, polled"));
+    }
 }

@@ -16,6 +16,7 @@ mod first_pictures;
 mod formats;
 mod installed;
 mod installed;
+mod layers;
 mod nifti;
 mod nifti;
 mod nrrd;
@@ -28,13 +29,16 @@ mod render_cli;
 #[cfg(feature = "remote")]
 mod s3;
 mod scale;
+mod scene_files;
 mod scenes;
 #[cfg(feature = "remote")]
 mod server;
+mod slices;
 mod store;
 mod store_damage;
 mod store_file;
 mod streaming;
+mod surfaces;
 mod tool;
 mod tour;
 mod zarr;

@@ -3,7 +3,7 @@
 //! Coarser levels are those of an isotropic [`Array`]: they pick one voxel of level 0.
 
 use glam::{DMat3, DMat4, DVec3, DVec4, UVec3, dvec3, dvec4};
-use scoria::{Lod, Mode, Scene, TransferPoint, VoxelType};
+use scoria::{Layer, Lod, Mode, Scene, TransferPoint, VoxelType};
 
 use crate::arrays::{Array, places};
 
@@ -12,13 +12,65 @@ const FINENESS: f64 = 3.0;
 
 /// RGBA bytes with premultiplied alpha, top row first.
 pub fn picture(array: &Array, scene: &Scene) -> Vec<u8> {
-    let caster = Caster::new(array, scene);
-    let pixels = places([scene.size[0], scene.size[1], 1]).map(|[x, y, _]| caster.pixel(x, y));
+    composed(&[array], scene)
+}
+
+/// The same, with the voxels of each layer.
+pub fn composed(arrays: &[&Array], scene: &Scene) -> Vec<u8> {
+    let layers = arrays.iter().zip(&scene.layers).filter(|(_, layer)| layer.visible);
+    let casters: Vec<_> = layers.map(|(array, layer)| Caster::new(array, scene, layer)).collect();
+    let background = DVec4::from(scene.background);
+    let pixels = places([scene.size[0], scene.size[1], 1]).map(|[x, y, _]| {
+        let (start, ray) = casters[0].ray(x, y);
+        let light = if scene.mode == Mode::Mip {
+            project(&casters, start, ray)
+        } else {
+            composite(&casters, start, ray)
+        };
+        light + background.with_w(1.0) * background.w * (1.0 - light.w)
+    });
     pixels.flat_map(|color| color.to_array().map(|part| (part * 255.0).round() as u8)).collect()
 }
 
+/// The middle and the length of each of the equal parts of a stretch.
+fn samples(scene: &Scene, [near, far]: [f64; 2]) -> impl Iterator<Item = (f64, f64)> {
+    let count = ((far - near) / scene.step * FINENESS).ceil();
+    let length = (far - near) / count;
+    (0..count as u32).map(move |index| (near + (f64::from(index) + 0.5) * length, length))
+}
+
+fn composite(casters: &[Caster<'_>], start: DVec3, ray: DVec3) -> DVec4 {
+    let (scene, mut light) = (casters[0].scene, DVec4::ZERO);
+    let spans: Vec<_> = casters.iter().map(|caster| caster.span(start, ray)).collect();
+    let mut ends = spans.concat();
+    ends.sort_by(f64::total_cmp);
+    for (distance, length) in ends.windows(2).flat_map(|pair| samples(scene, [pair[0], pair[1]])) {
+        let (mut sum, mut through) = (DVec4::ZERO, 1.0);
+        for (caster, _) in
+            casters.iter().zip(&spans).filter(|(_, [near, far])| (near..far).contains(&&distance))
+        {
+            let Some((_, material)) = caster.material(start, ray, distance) else { continue };
+            let alpha = 1.0 - (1.0 - material.w).powf(length / scene.opacity_unit);
+            (sum, through) = (sum + material.with_w(1.0) * alpha, through * (1.0 - alpha));
+        }
+        light += sum / sum.w.max(1e-300) * (1.0 - through) * (1.0 - light.w);
+    }
+    light
+}
+
+fn project(casters: &[Caster<'_>], start: DVec3, ray: DVec3) -> DVec4 {
+    let peaks = casters.iter().filter_map(|caster| {
+        let distances = samples(caster.scene, caster.span(start, ray));
+        let found = distances.filter_map(|(distance, _)| caster.material(start, ray, distance));
+        found.reduce(|peak, next| if next.0 > peak.0 { next } else { peak })
+    });
+    peaks.fold(DVec4::ZERO, |sum, (_, color)| (sum + color.with_w(1.0 - sum.w) * color.w).min(DVec4::ONE))
+}
+
+/// One layer.
 struct Caster<'a> {
     scene: &'a Scene,
+    layer: &'a Layer,
     size: UVec3,
     levels: u32,
     origin: DVec3,
@@ -29,8 +81,9 @@ struct Caster<'a> {
 }
 
 impl<'a> Caster<'a> {
-    fn new(array: &Array, scene: &'a Scene) -> Self {
-        let (info, layer) = (&array.info, &scene.layers[0]);
+    fn new(array: &Array, scene: &'a Scene, layer: &'a Layer) -> Self {
+        let (info, rows) = (&array.info, layer.transform.map(DVec4::from));
+        let turn = DMat3::from_cols_array_2d(&rows.map(|row| row.truncate().into())).transpose();
         let stack = if info.color { layer.time } else { layer.time * info.channels + layer.channel };
         let plane = |value: &dyn Fn(&[u8]) -> f64| {
             places(info.size).map(|at| value(array.voxel(at, stack))).collect()
@@ -43,47 +96,48 @@ impl<'a> Caster<'a> {
         };
         Self {
             scene,
+            layer,
             size: info.size.into(),
             levels: layer.volume.levels(),
-            origin: info.geometry.origin.into(),
-            to_voxels: DMat3::from_cols_array_2d(&info.geometry.axes).inverse(),
+            origin: rows.map(|row| row.dot(DVec3::from(info.geometry.origin).extend(1.0))).into(),
+            to_voxels: (turn * DMat3::from_cols_array_2d(&info.geometry.axes)).inverse(),
             values: plane(&strength),
             colors: info.color.then(|| [0, 1, 2].map(|part| plane(&|bytes| f64::from(bytes[part]) / 255.0))),
         }
     }
 
-    fn pixel(&self, x: u32, y: u32) -> DVec4 {
-        let (start, ray) = self.ray(x, y);
+    /// The distances between which a ray is inside the layer and not cut away. They are equal if it never is.
+    fn span(&self, start: DVec3, ray: DVec3) -> [f64; 2] {
+        let slabs = |low: DVec3, high: DVec3, from: DVec3, along: DVec3| {
+            let (low, high) = ((low - from) / along, (high - from) / along);
+            [low.min(high).max_element(), low.max(high).min_element()]
+        };
         let (from, along) = (self.to_voxels * (start - self.origin), self.to_voxels * ray);
-        let (low, high) = ((-0.5 - from) / along, (self.size.as_dvec3() - 0.5 - from) / along);
-        let near = low.min(high).max_element().max(0.0);
-        let length = low.max(high).min_element() - near;
-        let count = (length / self.scene.step * FINENESS).ceil();
+        let own = slabs(DVec3::splat(-0.5), self.size.as_dvec3() - 0.5, from, along);
+        let crop = self.scene.crop.map(|crop| slabs(crop.min.into(), crop.max.into(), start, ray));
+        let planes = self.scene.clip_planes.iter().map(|plane| {
+            let rate = ray.dot(plane.normal.into());
+            let distance = (DVec3::from(plane.point) - start).dot(plane.normal.into()) / rate;
+            if rate > 0.0 { [distance, f64::MAX] } else { [0.0, distance] }
+        });
+        let kept = planes.chain(crop).chain([own]);
+        let [near, far] = kept.fold([0.0, f64::MAX], |[near, far], [from, to]| [from.max(near), to.min(far)]);
+        if near < far { [near, far] } else { [0.0; 2] }
+    }
 
-        let (mut light, mut peak) = (DVec4::ZERO, f64::NEG_INFINITY);
-        for index in 0..count as u32 {
-            let distance = near + (f64::from(index) + 0.5) * length / count;
-            let (at, level) = (from + along * distance, self.level(ray * distance));
-            let value = self.sample(&self.values, level, at);
-            if value.is_nan() || value <= peak {
-                continue;
-            }
-            let material = classify(&self.scene.layers[0].transfer, value);
-            let own = |planes: &[Vec<f64>; 3]| planes.each_ref().map(|plane| self.sample(plane, level, at));
-            let mut color = material.truncate() * DVec3::from(self.colors.as_ref().map_or([1.0; 3], own));
-            if self.scene.mode == Mode::Mip {
-                (light, peak) = (color.extend(1.0) * material.w, value);
-            } else if material.w > 0.0 {
-                if self.scene.shading {
-                    let f = self.normal(level, at).dot(ray).abs();
-                    color = (color * (0.2 + 0.8 * f) + 0.2 * f.powi(20)).min(DVec3::ONE);
-                }
-                let alpha = 1.0 - (1.0 - material.w).powf(length / count / self.scene.opacity_unit);
-                light += color.extend(1.0) * alpha * (1.0 - light.w);
-            }
+    /// The value at a distance, unless it is NaN, with its colour and opacity.
+    fn material(&self, start: DVec3, ray: DVec3, distance: f64) -> Option<(f64, DVec4)> {
+        let (at, level) =
+            (self.to_voxels * (start + ray * distance - self.origin), self.level(ray * distance));
+        let value = Some(self.sample(&self.values, level, at)).filter(|value| !value.is_nan())?;
+        let material = classify(&self.layer.transfer, value);
+        let own = |planes: &[Vec<f64>; 3]| planes.each_ref().map(|plane| self.sample(plane, level, at));
+        let mut color = material.truncate() * DVec3::from(self.colors.as_ref().map_or([1.0; 3], own));
+        if self.scene.shading && self.scene.mode == Mode::Dvr && material.w > 0.0 {
+            let f = self.normal(level, at).dot(ray).abs();
+            color = (color * (0.2 + 0.8 * f) + 0.2 * f.powi(20)).min(DVec3::ONE);
         }
-        let background = DVec4::from(self.scene.background);
-        light + background.with_w(1.0) * background.w * (1.0 - light.w)
+        Some((value, color.extend(material.w)))
     }
 
     /// Where the ray through a pixel's centre starts, and its direction. Matrices have their near

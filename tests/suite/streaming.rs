@@ -103,6 +103,31 @@ fn frames_never_wait_and_a_coarse_picture_comes_within_eight_bricks() {
 }
 
 #[test]
+fn a_slice_shows_a_coarser_level_until_the_right_one_arrives() {
+    let array = fractions([130, 100, 70], waves);
+    let (engine, (scene, controls)) = (engine(), moody(&array));
+    let mut scene = with_transfer(&scene, Mode::Slice, greys(1.0));
+    look_along(&mut scene, [64.0, 50.5, 40.0].into(), glam::DVec3::Z, glam::DVec3::Y, 1.0);
+    let coarse = changed(&scene, |scene| {
+        (scene.lod, scene.layers[0].volume) = (scoria::Lod::Fixed(1), Volume::from_source(array).unwrap())
+    });
+    let coarse = render(&self::engine(), &coarse);
+    let mut view = engine.view(&scene).unwrap();
+    let remote = Remote(controls);
+
+    remote.set(Mood::HoldsBelow(1));
+    poll(|| draw(&mut view) || worst(view.pixels().unwrap(), &coarse) <= 1);
+    assert_eq!(view.report().map(|frame| (frame.complete, frame.levels)).unwrap(), (false, Some([1, 1])));
+
+    remote.set(Mood::Willing);
+    poll(|| draw(&mut view));
+    let voxel = |pixel| (waves(on_screen(&scene, pixel).round().as_uvec3().into()) * 255.0).round() as u8;
+    let expected = Vec::from_iter(pixels(&scene).map(voxel).flat_map(|grey| [grey, grey, grey, 255]));
+    assert_same(view.pixels().unwrap(), &expected, "refined");
+    assert!(worst(&coarse, &expected) > 3);
+}
+
+#[test]
 fn what_the_transfer_function_hides_in_a_store_is_not_loaded() {
     // Every brick varies, but only one has anything that shows.
     let ball = |at: [u32; 3]| at.iter().all(|place| (40..56).contains(place));
