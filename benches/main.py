@@ -16,9 +16,11 @@ from harness import HERE, Bench, BenchError, say
 from large import convert, export, outofcore
 from scaling import footprint, scale
 from scenes import cold, frames
+from window import drag
 
 PARTS = {
-    part.__name__: part for part in (frames, cold, scale, footprint, convert, export, outofcore, diskcache)
+    part.__name__: part
+    for part in (frames, drag, cold, scale, footprint, convert, export, outofcore, diskcache)
 }
 
 

@@ -41,5 +41,9 @@ mod streaming;
 mod surfaces;
 mod tool;
 mod tour;
+#[cfg(all(feature = "viewer", target_os = "linux"))]
+mod viewer;
+#[cfg(all(feature = "viewer", target_os = "linux"))]
+mod viewer_desktop;
 mod zarr;
 mod zarr_export;

@@ -26,6 +26,8 @@ has_equivalent() {
     gcc) have cc ;;
     g++) have c++ ;;
     cmake | glslc | make | pkg-config | python3 | shellcheck | valgrind) have "$1" ;;
+    xdotool) have xdotool ;;
+    xvfb) have Xvfb ;;
     time) type -P time >/dev/null ;;
     libvulkan1) has_library libvulkan.so.1 ;;
     libegl1) has_library libEGL.so.1 ;;
@@ -82,8 +84,11 @@ need_packages() {
 RUN_PACKAGES=(gcc g++ libvulkan1)
 [[ -n ${SHADERC_LIB_DIR:-} ]] || RUN_PACKAGES+=(libshaderc-dev glslang-dev spirv-tools)
 driver_is_chosen || RUN_PACKAGES+=(mesa-vulkan-drivers)
+# What winit loads for an X11 window. A Wayland desktop has its own libraries.
+WINDOW_PACKAGES=(libx11-xcb1 libxcursor1 libxi6 libxkbcommon-x11-0)
 # shellcheck disable=SC2034 # read by the scripts that source this file
 TEST_PACKAGES=(
     "${RUN_PACKAGES[@]}" mesa-vulkan-drivers vulkan-validationlayers mricron-data renderdoccmd
     cmake make pkg-config libvulkan-dev glslc valgrind python3
+    "${WINDOW_PACKAGES[@]}" xvfb xdotool
 )

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use scoria::{Camera, Engine, EngineOptions, FrameReport, PoolKind, Scene, Statistics, Volume};
+use scoria::{Camera, Engine, EngineOptions, FrameReport, OpenOptions, PoolKind, Scene, Statistics, Volume};
 use serde_json::{Value, json};
 
 use crate::input::{InputArgs, parse_bytes};
@@ -32,7 +32,7 @@ pub struct DrawArgs {
     pub input: PathBuf,
     /// The picture's size, instead of the scene's
     #[arg(long, value_name = "WxH", value_parser = parse_size)]
-    size: Option<[u32; 2]>,
+    pub size: Option<[u32; 2]>,
     /// The most GPU memory to use, beside the picture, such as 64MiB [default: half the device's, up to 4GiB]
     #[arg(long, value_name = "BYTES", value_parser = parse_bytes)]
     gpu_budget: Option<u64>,
@@ -49,14 +49,14 @@ pub struct DrawArgs {
     #[arg(long, value_name = "N")]
     pub capture_frame: Option<u64>,
     #[command(flatten)]
-    open: InputArgs,
+    pub open: InputArgs,
 }
 
 impl DrawArgs {
     /// Makes the engine while the input opens, since both take a while.
     pub fn start(&self) -> Outcome<(Engine, Scene)> {
         let (engine, scene) = std::thread::scope(|scope| {
-            let scene = scope.spawn(|| self.scene());
+            let scene = scope.spawn(|| self.scene_of(&self.input, &self.open.options()));
             (
                 Engine::new(&self.engine_options()),
                 scene.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
@@ -80,14 +80,13 @@ impl DrawArgs {
         options
     }
 
-    fn scene(&self) -> Outcome<Scene> {
-        let options = self.open.options();
-        if is_scene(&self.input) {
-            let mut scene = Scene::load(&self.input, &options)?;
+    pub fn scene_of(&self, input: &Path, options: &OpenOptions) -> Outcome<Scene> {
+        if is_scene(input) {
+            let mut scene = Scene::load(input, options)?;
             scene.size = self.size.unwrap_or(scene.size);
             return Ok(scene);
         }
-        let volume = Volume::open_with(&self.input, &options).map_err(Failure::of_arguments)?;
+        let volume = Volume::open_with(input, options).map_err(Failure::of_arguments)?;
         let mut scene = Scene::new(&volume)?;
         scene.size = self.size.unwrap_or(scene.size);
         scene.camera = match scene.camera.ortho_height {
@@ -102,7 +101,7 @@ impl DrawArgs {
     }
 }
 
-fn is_scene(input: &Path) -> bool {
+pub fn is_scene(input: &Path) -> bool {
     input.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
         && !input.ends_with("zarr.json")
 }

@@ -13,6 +13,8 @@ mod outcome;
 mod progress;
 mod render;
 mod verify;
+#[cfg(feature = "viewer")]
+mod viewer;
 
 use std::process::ExitCode;
 use std::time::Instant;
@@ -23,6 +25,9 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "scoria", version)]
 enum Command {
+    /// Look at a volume or a scene in a window
+    #[cfg(feature = "viewer")]
+    View(viewer::Args),
     /// Draw a volume or a scene to a PNG
     Render(render::Args),
     /// Time complete frames of a volume or a scene
@@ -43,6 +48,8 @@ fn main() -> ExitCode {
     let started = Instant::now();
     log::to_stderr();
     outcome::exit_code(match Command::parse() {
+        #[cfg(feature = "viewer")]
+        Command::View(args) => viewer::run(args),
         Command::Render(args) => render::run(&args, started),
         Command::Bench(args) => bench::run(args, started),
         Command::Devices(args) => devices::run(&args),

@@ -1,6 +1,6 @@
 //! How a command ends: results on stdout, one message on stderr, and the exit code.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -27,6 +27,12 @@ impl Failure {
     /// For calls whose arguments all come from the command line, so an invalid one is wrong usage.
     pub fn of_arguments(error: scoria::Error) -> Self {
         if error.kind() == ErrorKind::Invalid { Self::usage(error) } else { Self::new(error) }
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.message.fmt(f)
     }
 }
 

@@ -44,7 +44,7 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
 }
 
 /// Writes RGB, or RGBA with straight alpha if anything shows through.
-fn write_png(path: &Path, [width, height]: [u32; 2], premultiplied: &[u8]) -> Result<(), Box<dyn Error>> {
+pub fn write_png(path: &Path, [width, height]: [u32; 2], premultiplied: &[u8]) -> Result<(), Box<dyn Error>> {
     let pixels = premultiplied.as_chunks::<4>().0;
     let straight = |&[red, green, blue, alpha]: &[u8; 4]| {
         let part = |part: u8| (f32::from(part) * 255.0 / f32::from(alpha.max(1))).round() as u8;

@@ -1,0 +1,138 @@
+//! Whatever reads a volume runs on a thread of its own, and is applied when it is done.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::{Receiver, TryRecvError, bounded};
+use scoria::{OpenOptions, Progress, ProgressCallback};
+
+use super::document::Document;
+use crate::engine_args::DrawArgs;
+use crate::outcome::{Failure, Outcome};
+
+/// Makes the window draw a frame, from any thread.
+pub type Waker = Arc<dyn Fn() + Send + Sync>;
+
+/// What a finished job does to the document.
+pub type Change = Box<dyn FnOnce(&mut Document) + Send>;
+
+pub struct Jobs {
+    running: Vec<(Receiver<Outcome<Change>>, JoinHandle<()>)>,
+    /// The latest input to be asked for, until it is open.
+    opening: Option<Arc<Opening>>,
+    args: Arc<DrawArgs>,
+    wake: Waker,
+}
+
+pub struct Opening {
+    pub path: PathBuf,
+    progress: Mutex<Option<(Progress, Instant)>>,
+    cancelled: AtomicBool,
+}
+
+impl Opening {
+    pub fn progress(&self) -> Option<Progress> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner).map(|(progress, _)| progress)
+    }
+
+    fn hear(&self, progress: Progress, wake: &Waker) -> ControlFlow<()> {
+        let mut latest = self.progress.lock().unwrap_or_else(PoisonError::into_inner);
+        if latest.is_none_or(|(_, told)| told.elapsed() > Duration::from_millis(150)) {
+            *latest = Some((progress, Instant::now()));
+            wake();
+        }
+        if self.cancelled.load(Ordering::Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}
+
+impl Jobs {
+    pub fn new(args: DrawArgs, wake: Waker) -> Self {
+        Self { running: Vec::new(), opening: None, args: Arc::new(args), wake }
+    }
+
+    pub fn start(&mut self, job: impl FnOnce() -> Outcome<Change> + Send + 'static) {
+        let ((done, result), wake) = (bounded(1), self.wake.clone());
+        let thread = thread::spawn(move || {
+            done.send(job()).ok();
+            wake();
+        });
+        self.running.push((result, thread));
+    }
+
+    /// The results that have come in.
+    pub fn finished(&mut self) -> Vec<Outcome<Change>> {
+        let mut results = Vec::new();
+        self.running.retain(|(result, _)| {
+            results.push(match result.try_recv() {
+                Ok(result) => result,
+                Err(TryRecvError::Empty) => return true,
+                Err(TryRecvError::Disconnected) => Err(Failure::new("a reading thread has crashed")),
+            });
+            false
+        });
+        results
+    }
+
+    /// Opens the input of the command line. The flags that describe a file are for this one alone.
+    pub fn open_first(&mut self) {
+        self.open_with(self.args.input.clone(), self.args.open.options(), false);
+    }
+
+    /// Opens a volume or a scene, instead of the present one or as more layers of it.
+    pub fn open(&mut self, path: PathBuf, as_layers: bool) {
+        self.open_with(path, self.args.open.resources.options(), as_layers);
+    }
+
+    fn open_with(&mut self, path: PathBuf, mut options: OpenOptions, as_layers: bool) {
+        if !as_layers {
+            self.cancel();
+        }
+        let opening = Arc::new(Opening { path, progress: Mutex::default(), cancelled: false.into() });
+        let (heard, wake, args) = (opening.clone(), self.wake.clone(), self.args.clone());
+        options.progress = Some(ProgressCallback::new(move |progress| heard.hear(progress, &wake)));
+        self.opening = Some(opening.clone());
+        self.start(move || {
+            let scene = args.scene_of(&opening.path, &options);
+            Ok(Box::new(move |document| {
+                document.jobs.opening.take_if(|latest| Arc::ptr_eq(latest, &opening));
+                match scene {
+                    _ if opening.cancelled.load(Ordering::Relaxed) => {}
+                    Ok(scene) if as_layers => document.merge(scene, &opening.path),
+                    Ok(scene) => document.replace(scene, &opening.path),
+                    Err(failure) => document.fail(failure.to_string()),
+                }
+            }))
+        });
+    }
+
+    pub fn opening(&self) -> Option<&Opening> {
+        self.opening.as_deref()
+    }
+
+    pub fn cancel(&mut self) {
+        if let Some(opening) = self.opening.take() {
+            opening.cancelled.store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Drop for Jobs {
+    /// Gives a conversion a moment to remove its unfinished file, but does not wait on a stuck source.
+    fn drop(&mut self) {
+        self.cancel();
+        let deadline = Instant::now() + Duration::from_secs(2);
+        for (result, thread) in self.running.drain(..) {
+            if result.recv_deadline(deadline).is_ok() {
+                thread.join().ok();
+            }
+        }
+    }
+}
