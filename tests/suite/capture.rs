@@ -1,6 +1,6 @@
 //! RenderDoc captures, read back by RenderDoc's own converter.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::process::Command;
 
@@ -9,7 +9,7 @@ use crate::tool::{fail, listing, note_skipped, scoria};
 
 const SMALL: [&str; 3] = ["pattern:70x70x40", "--size", "64x48"];
 
-pub fn has_renderdoc() -> bool {
+fn has_renderdoc() -> bool {
     let found = Command::new("renderdoccmd").arg("version").output().is_ok();
     if !found {
         note_skipped("renderdoccmd is not installed; tools/test installs it");
@@ -18,16 +18,16 @@ pub fn has_renderdoc() -> bool {
 }
 
 /// Without validation, which would judge RenderDoc's own calls too.
-pub fn watched(command: &mut Command) -> &mut Command {
+fn watched(command: &mut Command) -> &mut Command {
     command.env("ENABLE_VULKAN_RENDERDOC_CAPTURE", "1").env_remove("SCORIA_VALIDATION")
 }
 
 /// The Vulkan calls of a capture, each as its name and the XML of its arguments.
-pub struct Capture(Vec<(String, String)>);
+struct Capture(Vec<(String, String)>);
 
 impl Capture {
     /// The only one in a folder.
-    pub fn in_folder(folder: &Path) -> Self {
+    fn in_folder(folder: &Path) -> Self {
         let names: Vec<_> = listing(folder).into_iter().filter(|name| name.ends_with(".rdc")).collect();
         assert_eq!(names.len(), 1, "{names:?}");
         let convert = ["convert", "-f", &names[0], "-o", "calls.xml", "-c", "xml"];
@@ -43,9 +43,11 @@ impl Capture {
     }
 
     /// The labels around each command that does work, such as `draw > render/cast_rays`.
-    pub fn passes(&self) -> BTreeSet<String> {
-        let (mut open, mut passes) = (Vec::new(), BTreeSet::new());
-        for (name, xml) in &self.0 {
+    fn passes(&self) -> BTreeSet<String> {
+        let (mut labels, mut passes) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
+        for (name, xml) in self.0.iter().filter(|(name, _)| name.starts_with("vkCmd")) {
+            // The calls of threads that record side by side are interleaved.
+            let open = labels.entry(value(xml, "commandBuffer")).or_default();
             match name.strip_prefix("vkCmd") {
                 Some("BeginDebugUtilsLabelEXT") => open.push(value(xml, "pLabelName")),
                 Some("EndDebugUtilsLabelEXT") => assert!(open.pop().is_some()),
@@ -161,5 +163,34 @@ fn a_c_program_takes_a_capture() {
             "{path:?}"
         );
         assert!(Capture::in_folder(&workshop.path("")).passes().contains("draw > render/cast_rays"));
+    }
+}
+
+#[test]
+#[cfg(feature = "viewer")]
+fn a_key_captures_the_viewers_picture() {
+    use crate::viewer_desktop::Desktop;
+
+    let folder = tempfile::tempdir().unwrap();
+    let Some(mut desktop) = Desktop::open(folder.path(), &SMALL, 1) else { return };
+    let press = |desktop: &mut Desktop, answer: &str| {
+        desktop.until("a complete picture", |it| it.log("frame").pop().filter(|it| it["complete"] == true));
+        desktop.act("key c");
+        desktop.until(answer, |it| it.messages().contains(answer).then_some(()));
+        assert_eq!(desktop.quit(), Some(0));
+    };
+    press(&mut desktop, "ENABLE_VULKAN_RENDERDOC_CAPTURE=1");
+    if has_renderdoc() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut view = scoria(folder.path(), &["view", "--log-frames", "log.jsonl"]);
+        press(
+            &mut Desktop::start(folder.path(), watched(view.args(SMALL)), 1).unwrap(),
+            "RenderDoc capture: ",
+        );
+        let passes = Capture::in_folder(folder.path()).passes();
+        assert!(
+            passes.contains("draw > render/cast_rays") && passes.contains("render/deliver"),
+            "{passes:#?}"
+        );
     }
 }

@@ -16,13 +16,13 @@ fn tour(folder: &Path, args: &[&str]) -> (Value, Vec<Value>) {
     (serde_json::from_str(&report).unwrap(), frames(folder))
 }
 
-pub fn frames(folder: &Path) -> Vec<Value> {
+fn frames(folder: &Path) -> Vec<Value> {
     let file: Value = serde_json::from_slice(&fs::read(folder.join("frames.json")).unwrap()).unwrap();
     assert_eq!(file["version"], 1);
     file["frames"].as_array().unwrap().clone()
 }
 
-pub fn moves(frames: &[Value]) -> Vec<&str> {
+fn moves(frames: &[Value]) -> Vec<&str> {
     let mut names: Vec<_> = frames.iter().map(|frame| frame["phase"].as_str().unwrap()).collect();
     names.retain(|name| !["settle", "rest"].contains(name));
     names.dedup();
@@ -176,4 +176,23 @@ fn emptied_pools_refill_from_ram_and_times_outlive_their_volume() {
             && again.render_time > cold.render_time
             && again.upload_time > cold.upload_time
     );
+}
+
+#[test]
+#[cfg(feature = "viewer")]
+fn the_window_plays_the_tour_and_closes() {
+    let folder = tempfile::tempdir().unwrap();
+    let args = [&TOUR[..], &["pattern:256x256x64", "--window", "--timeline", "frames.json"]].concat();
+    let mut bench = crate::tool::scoria(folder.path(), &args);
+    bench.stdout(fs::File::create(folder.path().join("report")).unwrap());
+    let Some(mut desktop) = crate::viewer_desktop::Desktop::start(folder.path(), &mut bench, 1) else {
+        return;
+    };
+    assert_eq!(desktop.ended(), Some(0), "{}", desktop.messages());
+    let frames = frames(folder.path());
+    assert_eq!(moves(&frames), ["open", "zoom", "travel", "pan"]);
+    let rests: Vec<_> = frames.iter().filter(|frame| frame["phase"] == "rest").collect();
+    assert!(rests.iter().all(|frame| frame["complete"] == true && frame["passes"] == 0));
+    assert_eq!([&rests[0]["level_finest"], &rests[7]["level_coarsest"]], [3, 0]);
+    assert!(fs::read_to_string(folder.path().join("report")).unwrap().contains("256 x 256 x 64"));
 }

@@ -27,6 +27,15 @@ pub struct Desktop {
 impl Desktop {
     /// Starts the viewer in the top left corner. Says that the test is skipped if a program is missing.
     pub fn open(folder: &Path, args: &[&str], scale: u32) -> Option<Self> {
+        Self::start(
+            folder,
+            &mut scoria(folder, &[&["view", "--log-frames", "log.jsonl"], args].concat()),
+            scale,
+        )
+    }
+
+    /// As [`open`](Self::open), for any command that opens the window.
+    pub fn start(folder: &Path, command: &mut Command, scale: u32) -> Option<Self> {
         let mut server = Command::new("Xvfb");
         server
             .args("-displayfd 1 -screen 0 1024x640x24 -nolisten tcp -noreset -nocursor -fbdir".split(' '))
@@ -40,7 +49,7 @@ impl Desktop {
         let number =
             BufReader::new(server.stdout.take().unwrap()).lines().next().expect("Xvfb starts").unwrap();
         let display = format!(":{number}");
-        let viewer = scoria(folder, &[&["view", "--log-frames", "log.jsonl"], args].concat())
+        let viewer = command
             .envs([("DISPLAY", &display), ("WINIT_X11_SCALE_FACTOR", &scale.to_string())])
             .env_remove("WAYLAND_DISPLAY")
             .stderr(File::create(folder.join("stderr")).unwrap())
@@ -162,6 +171,11 @@ impl Desktop {
     /// Presses Q, and returns the exit code.
     pub fn quit(&mut self) -> Option<i32> {
         self.act("key q");
+        self.ended()
+    }
+
+    /// Waits for the exit code.
+    pub fn ended(&mut self) -> Option<i32> {
         let deadline = Instant::now() + PATIENCE;
         while self.viewer.try_wait().unwrap().is_none() {
             assert!(Instant::now() < deadline, "the viewer does not quit");

@@ -17,12 +17,21 @@ pub struct Captures {
 }
 
 impl Captures {
-    /// Fails at once, rather than at the frame, if a capture is wanted and RenderDoc is absent.
     pub fn new(engine: &Engine, wanted: Option<u64>) -> Outcome<Self> {
-        match wanted.map(|_| engine.end_capture()) {
-            Some(Err(absent)) if absent.kind() == ErrorKind::Unsupported => Err(absent.into()),
-            _ => Ok(Self { engine: engine.clone(), wanted, frame: 0, is_open: false }),
+        let mut captures = Self { engine: engine.clone(), wanted: None, frame: 0, is_open: false };
+        wanted.map_or(Ok(()), |frame| captures.want_after(frame))?;
+        Ok(captures)
+    }
+
+    /// Chooses the frame that follows so many more. Without RenderDoc it fails now, not at that frame.
+    pub fn want_after(&mut self, frames: u64) -> Outcome {
+        if let Err(absent) = self.engine.end_capture()
+            && absent.kind() == ErrorKind::Unsupported
+        {
+            return Err(absent.into());
         }
+        self.wanted = Some(self.frame + frames);
+        Ok(())
     }
 
     pub fn is_pending(&self) -> bool {

@@ -34,6 +34,10 @@ pub struct TourArgs {
     /// Draw those times as a plot
     #[arg(long, value_name = "FILE.svg", requires = "scenario")]
     plot: Option<PathBuf>,
+    /// Play it in the viewer's window
+    #[cfg(feature = "viewer")]
+    #[arg(long, requires = "scenario")]
+    window: bool,
 }
 
 /// A route under way. Its host calls [`step`](Self::step) and [`record`](Self::record) in turns.
@@ -53,6 +57,8 @@ pub fn run(Args { json, draw, tour: args, .. }: Args, started: Instant) -> Outco
     forget(&engine, &scene.layers)?;
 
     let tour = Tour { route, phase: None, timeline: Timeline::default() };
+    #[cfg(feature = "viewer")]
+    let play = if args.window { play_in_window } else { play };
     let Tour { route, timeline, .. } = play(tour, draw)?;
     for path in &args.timeline {
         let is_csv = has_extension(path, "csv");
@@ -114,6 +120,25 @@ fn play(mut tour: Tour, draw: DrawArgs) -> Outcome<Tour> {
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
     }
     captures.finish().map(|()| tour)
+}
+
+#[cfg(feature = "viewer")]
+fn play_in_window(mut tour: Tour, draw: DrawArgs) -> Outcome<Tour> {
+    use crate::viewer::{Picture, follow};
+
+    let mut scene = tour.route.closest.clone();
+    tour.step(&mut scene);
+    let (done, finished) = std::sync::mpsc::channel();
+    let (mut playing, mut latest) = (Some(tour), None);
+    follow(draw, scene, PERIOD, move |scene, &Picture { begun, took, scale, report, statistics, .. }| {
+        let Some(tour) = &mut playing else { return false };
+        let took = if latest.replace(begun) == Some(begun) { Duration::ZERO } else { took };
+        tour.record(Shown { took, scale, report, statistics });
+        let goes_on = tour.step(scene);
+        done.send(playing.take_if(|_| !goes_on)).ok();
+        goes_on
+    })?;
+    finished.try_iter().flatten().next().ok_or_else(|| Failure::new("the tour was stopped before its end"))
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {

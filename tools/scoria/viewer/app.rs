@@ -33,6 +33,7 @@ pub struct App {
     held_until: Option<Instant>,
     shares_queue: bool,
     hidden: bool,
+    is_guided: bool,
     title: String,
     window: Arc<Window>,
 }
@@ -42,8 +43,14 @@ impl App {
         let journal = Journal::new(args.log_frames.as_deref())?;
         let (options, budget, capture) =
             (args.draw.engine_options(), args.frame_budget, args.draw.capture_frame);
+        let (input, is_guided) = (args.draw.input.clone(), args.guide.is_some());
         let mut document = Document::new(Jobs::new(args.draw, wake.clone()));
-        document.jobs.open_first();
+        if let Some((scene, script)) = args.guide.map(|guide| *guide) {
+            document.replace(scene, &input);
+            (document.script, document.unframed) = (Some(script), false);
+        } else {
+            document.jobs.open_first();
+        }
 
         let device = Device::new(&window, options.device)?;
         let budget = budget.unwrap_or(if device.info.kind == "software" { 60 } else { 25 });
@@ -68,6 +75,7 @@ impl App {
             held_until: None,
             shares_queue: device.shares_queue(),
             hidden: false,
+            is_guided,
             title: String::new(),
             window,
         })
@@ -102,15 +110,15 @@ impl App {
     }
 
     pub fn is_closing(&self) -> bool {
-        self.interface.closing
+        self.interface.closing || self.is_guided && !self.document.is_playing()
     }
 
-    /// It is a failure if all that the window ever showed was an error.
+    /// It is a failure if all that the window ever showed was an error, or if one stopped its guide.
     pub fn outcome(mut self) -> Outcome {
         self.document
             .error
             .take()
-            .filter(|_| self.ordered.is_none())
+            .filter(|_| self.ordered.is_none() || self.is_guided)
             .map_or(Ok(()), |error| Err(Failure::new(error)))
     }
 
@@ -200,6 +208,9 @@ impl App {
         }
         if let Some(path) = document.screenshot.take() {
             painter.order(Order::Screenshot(path));
+        }
+        if std::mem::take(&mut interface.wants_capture) {
+            painter.order(Order::Capture);
         }
         if has_shown {
             painter.order(Order::Shown);

@@ -16,6 +16,11 @@ mod ui;
 mod window;
 
 use std::path::PathBuf;
+use std::time::Duration;
+
+pub use paint::Picture;
+use scoria::Scene;
+use script::{Cue, Script};
 
 use crate::engine_args::DrawArgs;
 use crate::outcome::Outcome;
@@ -31,8 +36,23 @@ pub struct Args {
     log_frames: Option<PathBuf>,
     #[command(flatten)]
     draw: DrawArgs,
+    /// Shown instead of the input. The window closes when the script stops.
+    #[arg(skip)]
+    guide: Option<Box<(Scene, Script)>>,
 }
 
 pub fn run(args: Args) -> Outcome {
     window::run(args)
+}
+
+/// Shows a scene, which `step` changes after each picture and at most once a `period`, until it returns false.
+pub fn follow(
+    draw: DrawArgs,
+    scene: Scene,
+    period: Duration,
+    mut step: impl FnMut(&mut Scene, &Picture) -> bool + 'static,
+) -> Outcome {
+    let mut script = Script::new("guide", Cue::Shown, move |scene, picture, _| step(scene, picture));
+    script.period = period;
+    window::run(Args { frame_budget: None, log_frames: None, draw, guide: Some(Box::new((scene, script))) })
 }

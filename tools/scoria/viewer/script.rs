@@ -25,8 +25,9 @@ pub struct Script {
     step: Step,
 }
 
-/// Turns a scene into the next one, given how long it has stayed. It returns false after the last.
-type Step = Box<dyn FnMut(&mut Scene, Duration) -> bool>;
+/// Turns a scene into the next one, given its picture and how long it has stayed. It returns false
+/// after the last.
+type Step = Box<dyn FnMut(&mut Scene, &Picture, Duration) -> bool>;
 
 pub enum Progress {
     /// The picture is not there yet.
@@ -43,20 +44,20 @@ impl Script {
     pub fn new(
         name: &'static str,
         cue: Cue,
-        step: impl FnMut(&mut Scene, Duration) -> bool + 'static,
+        step: impl FnMut(&mut Scene, &Picture, Duration) -> bool + 'static,
     ) -> Self {
         Self { name, cue, period: Duration::ZERO, stepped: Instant::now(), step: Box::new(step) }
     }
 
     pub fn spin() -> Self {
-        Self::new(Self::SPIN, Cue::Shown, |scene, stayed| {
+        Self::new(Self::SPIN, Cue::Shown, |scene, _, stayed| {
             navigate::orbit(&mut scene.camera, [0.5 * stayed.as_secs_f64().min(0.3), 0.0]);
             true
         })
     }
 
     pub fn time() -> Self {
-        let script = Self::new(Self::TIME, Cue::Loaded, |scene, _| {
+        let script = Self::new(Self::TIME, Cue::Loaded, |scene, _, _| {
             navigate::step_time(scene, 1);
             navigate::timepoints(scene) > 1
         });
@@ -65,14 +66,15 @@ impl Script {
 
     /// `picture` is the latest of this very scene.
     pub fn advance(&mut self, scene: &mut Scene, picture: Option<&Picture>) -> Progress {
-        if !picture.is_some_and(|picture| self.cue == Cue::Shown || picture.report.complete) {
+        let Some(picture) = picture.filter(|picture| self.cue == Cue::Shown || picture.report.complete)
+        else {
             return Progress::Waiting;
-        }
+        };
         let stayed = self.stepped.elapsed();
         if stayed < self.period {
             return Progress::Until(self.stepped + self.period);
         }
         self.stepped = Instant::now();
-        if (self.step)(scene, stayed) { Progress::Stepped } else { Progress::Over }
+        if (self.step)(scene, picture, stayed) { Progress::Stepped } else { Progress::Over }
     }
 }

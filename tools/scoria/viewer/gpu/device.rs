@@ -129,6 +129,31 @@ impl Device {
         }
         object
     }
+
+    /// Labels what is recorded into a command buffer, for debuggers.
+    ///
+    /// # Safety
+    ///
+    /// The buffer is recording, on this thread.
+    pub(super) unsafe fn labelled<T>(
+        &self,
+        commands: vk::CommandBuffer,
+        name: &CStr,
+        record: impl FnOnce() -> T,
+    ) -> T {
+        if !self.instance.debug_utils {
+            return record();
+        }
+        let functions = ash::ext::debug_utils::Device::new(&self.instance.raw, &self.raw);
+        // SAFETY: the caller's word, and the label is closed again.
+        unsafe {
+            functions
+                .cmd_begin_debug_utils_label(commands, &vk::DebugUtilsLabelEXT::default().label_name(name));
+            let recorded = record();
+            functions.cmd_end_debug_utils_label(commands);
+            recorded
+        }
+    }
 }
 
 impl Drop for Device {

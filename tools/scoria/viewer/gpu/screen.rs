@@ -157,29 +157,25 @@ impl Screen {
             raw.reset_command_pool(self.pool, Default::default())?;
             raw.begin_command_buffer(commands, &Default::default())?;
             order(Layout::UNDEFINED, Access::NONE);
-            raw.cmd_clear_color_image(commands, buffer.image, written, &backdrop, &[WHOLE]);
+            self.device.labelled(commands, c"clear window", || {
+                raw.cmd_clear_color_image(commands, buffer.image, written, &backdrop, &[WHOLE]);
+            });
             if let Some((image, [width, height])) = frame.picture {
                 order(written, Access::TRANSFER_WRITE);
                 let region = [stretch(image.size, [width.min(extent.width), height.min(extent.height)])];
                 let read = Layout::TRANSFER_SRC_OPTIMAL;
-                raw.cmd_blit_image(
-                    commands,
-                    image.raw,
-                    read,
-                    buffer.image,
-                    written,
-                    &region,
-                    vk::Filter::LINEAR,
-                );
+                self.device.labelled(commands, c"copy picture to window", || {
+                    let filter = vk::Filter::LINEAR;
+                    raw.cmd_blit_image(commands, image.raw, read, buffer.image, written, &region, filter);
+                });
             }
             raw.cmd_begin_render_pass(
                 commands,
                 &panel.render_area(extent.into()),
                 vk::SubpassContents::INLINE,
             );
-            self.painter
-                .cmd_draw(commands, extent, frame.pixels_per_point, frame.shapes)
-                .to("draw the panel")?;
+            let draw = || self.painter.cmd_draw(commands, extent, frame.pixels_per_point, frame.shapes);
+            self.device.labelled(commands, c"panel", draw).to("draw the panel")?;
             raw.cmd_end_render_pass(commands);
             Ok(raw.end_command_buffer(commands)?)
         }

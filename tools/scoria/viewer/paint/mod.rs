@@ -27,6 +27,8 @@ pub enum Order {
     Probe(Option<[u32; 2]>),
     /// Write the picture there, once it is complete.
     Screenshot(PathBuf),
+    /// Draw the picture anew, for RenderDoc to capture.
+    Capture,
     /// The time that a frame may take while the scene changes.
     Budget(Duration),
     /// Whether the user holds a button, so that more changes are likely.
@@ -50,6 +52,7 @@ pub struct Picture {
     pub report: FrameReport,
     pub statistics: Statistics,
     pub begun: Instant,
+    pub took: Duration,
     pub times: Times,
 }
 

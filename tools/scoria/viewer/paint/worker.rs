@@ -121,8 +121,21 @@ impl Worker {
             Order::Shown => self.window_until = Instant::now(),
             Order::Probe(pixel) => self.cursor = pixel.map(|pixel| (pixel, Instant::now() + REST / 2)),
             Order::Screenshot(path) => self.screenshots.push(path),
+            Order::Capture => self.recapture(),
             Order::Budget(budget) => self.pace.budget = budget,
             Order::Gripping(gripping) => self.gripping = gripping,
+        }
+    }
+
+    fn recapture(&mut self) {
+        match (self.captures.want_after(0), &mut self.whole) {
+            (Err(failure), _) => (self.tell)(News::Failed(failure.to_string())),
+            (Ok(()), Some(view)) if self.stage == Stage::Complete => {
+                view.restart();
+                self.stage = Stage::Refining;
+            }
+            // A pass is coming anyway.
+            (Ok(()), _) => {}
         }
     }
 
@@ -195,7 +208,7 @@ impl Worker {
         let times = Times::between(&self.published, &statistics);
         (self.patience, self.retry_at, self.published) = (Duration::ZERO, now, statistics);
         self.window_until = now + WINDOWS_TURN;
-        let picture = Picture { image, serial: *serial, scale, report, statistics, begun, times };
+        let picture = Picture { image, serial: *serial, scale, report, statistics, begun, took, times };
         (self.tell)(News::Picture(Box::new(picture)));
         Ok(())
     }

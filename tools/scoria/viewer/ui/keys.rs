@@ -28,6 +28,7 @@ const HELP: &[(&str, &str)] = &[
     ("L", "Colour by level"),
     ("A, P", "Hide the axes and scale bar, the panel"),
     ("S", "Screenshot into the working folder"),
+    ("C", "RenderDoc capture into the working folder"),
     ("Ctrl O, Ctrl S", "Open, save the scene"),
     ("H, F1", "This list"),
     ("Q", "Quit"),
@@ -70,6 +71,7 @@ fn press(key: Key, modifiers: Modifiers, interface: &mut Interface, document: &m
         Key::S if modifiers.command => interface.dialog = Some(Dialog::new(Purpose::SaveScene)),
         _ if modifiers.command => {}
         Key::S => document.screenshot = Some(files::unused_name(Purpose::Screenshot).into()),
+        Key::C => interface.wants_capture = true,
         Key::Space => document.toggle(Script::time()),
         Key::T => document.toggle(Script::spin()),
         _ => match (digit.map(|digit| MODES[digit]), &mut document.scene) {

@@ -37,6 +37,7 @@ pub struct Interface {
     pub cursor: Option<[u32; 2]>,
     pub budget_ms: u64,
     pub closing: bool,
+    pub wants_capture: bool,
     hides_panel: bool,
     hides_overlay: bool,
     shows_help: bool,
