@@ -41,17 +41,25 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
         ivec3 box;
         float end;
         uint entry;
-        bool hidden;
-        do {
+        // Lavapipe 22 loses what a ray loaded in its last turn while its neighbours loop on, so only
+        // the way out of the loop may depend on the range.
+        bool found = false;
+        while (true) {
             box = box_at(bricks, k, -base, ivec3(shape.bricks) - 1 - base);
             end = min(leave(bricks, k, box, 0.0), count);
             entry = scoria_walk(shape, stack, uvec3(box + base));
-            hidden = !matters(scoria_range(entry), light);
-            k = hidden ? end : k;
             work += BRICK_WORK;
-        } while (all(bvec3(hidden, k < count, work < MOST_WORK)));
+            if (matters(scoria_range(entry), light)) {
+                found = true;
+                break;
+            }
+            k = end;
+            if (k >= count || work >= MOST_WORK) {
+                break;
+            }
+        }
 
-        if (!hidden) {
+        if (found) {
             Line local = line;
             local.start -= vec3(box) * side;
             end = min(end, k + LONGEST_VISIT);

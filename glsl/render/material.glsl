@@ -26,7 +26,7 @@ vec4 color_of(vec4 texel) {
 // The same, with the opacity of a stretch of this length in the world.
 vec4 material(vec4 texel, float stretch) {
     vec4 color = color_of(texel);
-    color.a = 1.0 - exp2(log2(max(1.0 - color.a, 1e-37)) * (stretch * view.opacity_scale));
+    color.a = 1.0 - exp2((color.a < 1.0 ? log2(1.0 - color.a) : -1e30) * (stretch * view.opacity_scale));
     return color;
 }
 
