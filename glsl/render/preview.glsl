@@ -1,15 +1,23 @@
 // What a ray does about a missing brick: it asks for it, and in a preview finds a coarser one.
 
+// The brick of a coarser level that holds a brick. A slice may lie in the half voxel by which the
+// coarser one begins later; it then takes the one before, which is the one that it has been showing.
+uvec3 coarser(uvec3 at, vec3 local, uvec3 halvings) {
+    ivec3 within = MODE == MODE_SLICE ? ivec3(floor(local - 0.5 * vec3((uvec3(1) << halvings) - 1u))) : ivec3(0);
+    return uvec3(max(ivec3(at << scoria_brick_shift()) + within, 0)) >> halvings >> scoria_brick_shift();
+}
+
 // Climbs to the first level that has something, and asks for the last level it passed: so the picture
 // sharpens level by level, and no step waits for many bricks.
-ScoriaBrick fall_back(ScoriaBrick wanted, uint rank, vec4 light, inout uint level, inout uvec3 at) {
+ScoriaBrick fall_back(ScoriaBrick wanted, uint rank, vec4 light, vec3 local, inout uint level, inout uvec3 at) {
     uint first = level;
+    uvec3 own = at;
     ScoriaBrick brick = wanted;
     ScoriaBrick passed = wanted;
     bool nothing = true;
     while (nothing && level < layer.overview_level) {
         passed = brick;
-        at >>= scoria_level(level + 1u).shift - scoria_level(level).shift;
+        at = coarser(own, local, scoria_level(level + 1u).shift - scoria_level(first).shift);
         uint entry = scoria_walk(scoria_level(++level), layer.stack, at);
         brick = scoria_brick(entry);
         nothing = brick.state == SCORIA_UNMAPPED && matters(scoria_range(entry), light);
@@ -27,7 +35,7 @@ void miss(uint rank, uvec3 at, vec4 light, inout ScoriaBrick brick, inout uint l
     }
     uvec3 coarse = at;
     uvec3 shift = scoria_level(level).shift;
-    brick = fall_back(brick, rank, light, level, coarse);
+    brick = fall_back(brick, rank, light, line.start, level, coarse);
     uvec3 halvings = scoria_level(level).shift - shift;
     vec3 shrink = 1.0 / vec3(uvec3(1) << halvings);
     line.start = (line.start + vec3((at - (coarse << halvings)) << scoria_brick_shift()) + 0.5) * shrink - 0.5;

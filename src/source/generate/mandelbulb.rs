@@ -15,6 +15,8 @@ const REACH: f64 = 1.2;
 const EDGE_VOXELS: f32 = 2.0;
 /// The widest fade, which keeps the coarsest levels from swelling.
 const EDGE_MAX: f32 = 0.06;
+/// Clear voxels this many fades out still have a colour, so that filtering does not darken the edge.
+const COLORED_EDGES: f32 = 2.0;
 const ESCAPE_RADIUS: f32 = 2.0;
 /// From the depths of the folds to the tips of the buds.
 const PALETTE: [Vec3; 5] = [
@@ -98,12 +100,12 @@ impl Orbits {
     fn voxel(&self, lane: usize, edge: f32) -> [u8; 4] {
         let (radius, scale) = (self.radius[lane], 0.5 / (self.growth[lane] * edge));
         // r - 1 is at most r ln r, and spares most voxels the logarithm.
-        if (radius - 1.0) * scale >= 1.0 {
+        if (radius - 1.0) * scale >= COLORED_EDGES {
             return [0; 4];
         }
         let distance = if radius > 1.0 { radius * radius.ln() * scale } else { 0.0 };
         let alpha = (255.5 * (1.0 - distance)) as u8;
-        if alpha == 0 {
+        if distance >= COLORED_EDGES {
             return [0; 4];
         }
         let shade = ((self.nearest[lane] - 0.5) / 0.55).clamp(0.0, 0.999) * (PALETTE.len() - 1) as f32;
