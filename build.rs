@@ -16,6 +16,8 @@ fn main() -> Result<()> {
         // Never unloaded, since a driver's threads and exit handlers may outlive a host's dlclose.
         let major = env::var("CARGO_PKG_VERSION_MAJOR")?;
         println!("cargo::rustc-link-arg-cdylib=-Wl,-soname,libscoria.so.{major},-z,nodelete");
+        // Some dependencies have C interfaces of their own, which are not ours to export.
+        println!("cargo::rustc-link-arg-cdylib=-Wl,--exclude-libs,ALL");
     }
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let mut paths = files_under(Path::new("glsl"))?;
