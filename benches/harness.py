@@ -57,6 +57,7 @@ class Bench:
     scan: Path | None
     orbit: int
     shrink: int
+    mappers: list[str]
     versions: set[str] = field(default_factory=set)
     vtk_runs: dict[tuple[Path, str], tuple[Run, Run]] = field(default_factory=dict)
 

@@ -15,7 +15,7 @@ from diskcache import diskcache
 from harness import HERE, Bench, BenchError, say
 from large import convert, export, outofcore
 from scaling import footprint, scale
-from scenes import cold, frames
+from scenes import MAPPERS, cold, frames
 from window import drag
 
 PARTS = {
@@ -38,6 +38,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--scan", type=absolute, metavar="NRRD", help="a CT scan (default: DIR/../volumes/chest_ct.nrrd)")
     add("--scoria", type=absolute, metavar="FILE", help="the tool to measure (default: a release build)")
     add("--scratch", type=absolute, metavar="DIR", help="for large files (default: $TMPDIR or /var/tmp)")
+    add("--mapper", choices=MAPPERS, help="only this mapper of VTK's (default: both)")
     add("--orbit", type=int, default=6, metavar="N", help="frames in an orbit (default: 6)")
     add("--shrink", type=int, default=1, metavar="N", help="divide the large files' sides by N, for a trial")
     add("--json", type=absolute, metavar="FILE", help="also write the results here")
@@ -99,7 +100,10 @@ def main() -> int:
     for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     with tempfile.TemporaryDirectory(prefix="scoria-bench-", dir=args.scratch) as scratch:
-        bench = Bench(binary, Path(scratch), args.parts, args.scenes, args.scan, args.orbit, args.shrink)
+        mappers = [args.mapper] if args.mapper else list(MAPPERS)
+        bench = Bench(
+            binary, Path(scratch), args.parts, args.scenes, args.scan, args.orbit, args.shrink, mappers
+        )
         return 0 if measure(bench, args.json) else 1
 
 

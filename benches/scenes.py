@@ -55,14 +55,13 @@ def frames(bench: Bench) -> Table:
         bench.draw("render", scene, "-o", picture)
         expected = scene.parent / "expected" / f"{scene.stem}.png"
         ours = bench.draw("bench", scene, "--orbit", bench.orbit)
-        cpu, gpu = (vtk_runs(bench, scene, mapper)[1]["frame_ms_mean"] for mapper in MAPPERS)
+        theirs = {mapper: vtk_runs(bench, scene, mapper)[1]["frame_ms_mean"] for mapper in bench.mappers}
         table.rows.append(
             {
                 "scene": scene.stem,
                 "Scoria, ms": ours["frame_ms_mean"],
-                "VTK CPU, ms": cpu,
-                "VTK GPU, ms": gpu,
-                "speed-up": min(cpu, gpu) / ours["frame_ms_mean"],
+                **{f"VTK {mapper.upper()}, ms": time for mapper, time in theirs.items()},
+                "speed-up": min(theirs.values()) / ours["frame_ms_mean"],
                 "PSNR, dB": psnr(picture, expected) if expected.exists() else None,
                 "management, %": 100 * ours["management_ms_mean"] / ours["frame_ms_mean"],
                 "readback, bytes": ours["readback_bytes_per_frame"],
@@ -97,7 +96,7 @@ def cold(bench: Bench) -> Table:
         render = ("render", stored, "-o", bench.scratch / "cold.png")
         empty, warm = (bench.draw(*render, cache=cache)["first_complete_ms"] for _ in range(2))
         coarse = bench.draw("bench", stored, "--orbit", 1, cache=cache)
-        starts = zip(*(vtk_runs(bench, scene, mapper) for mapper in MAPPERS), strict=True)
+        starts = zip(*(vtk_runs(bench, scene, mapper) for mapper in bench.mappers), strict=True)
         vtk_empty, vtk_warm = (min(run["first_complete_ms"] for run in runs) for runs in starts)
         table.rows.append(
             {
