@@ -172,6 +172,7 @@ fn texels_rise_with_the_physical_value_and_give_the_stored_one_back() {
         let mut pairs = Vec::new();
         for whole in [0, 1, 100, 127, 128, 255, 256, 32767, 32768, 65535, -1, -128, -32768i64] {
             let bytes = match voxel_type {
+                VoxelType::F16 => half::f16::from_f32(whole.min(65504) as f32).to_le_bytes().to_vec(),
                 VoxelType::F32 => (whole as f32).to_le_bytes().to_vec(),
                 VoxelType::F64 => (whole as f64).to_le_bytes().to_vec(),
                 _ => whole.to_le_bytes()[..voxel_type.bytes()].to_vec(),

@@ -152,9 +152,12 @@ fn slices_far_larger_than_the_budget_convert_and_verify_within_it() {
     let header = b"NRRD0004\ntype: uint8\ndimension: 3\nsizes: 10000 8000 1\nencoding: gzip\n\n";
     let rows = gzip(&noise().take(1_000_000).collect::<Vec<_>>());
     fs::write(folder.path().join("wide.nrrd"), [&header[..], &rows.repeat(80)].concat()).unwrap();
+    let small = b"NRRD0004\ntype: uint8\ndimension: 3\nsizes: 1000 1000 1\nencoding: gzip\n\n";
+    fs::write(folder.path().join("small.nrrd"), [&small[..], &rows].concat()).unwrap();
+    let program = peak_memory(folder.path(), &["convert", "small.nrrd", "small.scoria"]);
     for args in [&["convert", "wide.nrrd", "wide.scoria"][..], &["verify", "wide.scoria"]] {
-        // The rest is the program itself and the mapped windows of the store.
+        // Beside the program itself, there are the budget and the mapped windows of the store.
         let peak = peak_memory(folder.path(), args);
-        assert!((1..8 + 24).contains(&peak), "{args:?} took {peak} MiB");
+        assert!((1..program + 8 + 8).contains(&peak), "{args:?} took {peak} MiB, against {program}");
     }
 }

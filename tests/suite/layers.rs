@@ -217,7 +217,8 @@ fn a_slice_adds_channels_and_lays_labels_over_them() {
 fn a_histogram_counts_the_physical_values_of_its_channel() {
     let mut info = VolumeInfo::new([40, 10, 10], VoxelType::I16);
     (info.channels, info.slope, info.intercept) = (2, 0.5, -7.0);
-    let scene = open(&scalars(info, |[x, ..], channel| f64::from(if x < 10 { 0 } else { channel * x })));
+    let array = scalars(info, |[x, ..], channel| f64::from(if x < 10 { 0 } else { channel * x }));
+    let scene = scoria::Scene::new(&scoria::Volume::from_source(array).unwrap()).unwrap();
     let histogram = scene.layers[1].histogram(3).unwrap();
     assert_eq!((histogram.range, histogram.counts), ([-7.0, 12.5], vec![1300, 1300, 1400]));
     assert_eq!(scene.layers[0].histogram(2).unwrap().counts, [4000, 0]);

@@ -60,8 +60,8 @@ fn a_slice_of_a_whole_slide_stack_equals_its_voxels() {
     let (mut outside, mut inside) = (0, 32_000);
     while outside + 1 < inside {
         let middle = u32::midpoint(outside, inside);
-        let alpha = reader.voxels(3, 0, 0, &[[middle, 21_000, 57]]).unwrap()[0];
-        *(if alpha > 0.0 { &mut inside } else { &mut outside }) = middle;
+        let red = reader.voxels(0, 0, 0, &[[middle, 21_000, 57]]).unwrap()[0];
+        *(if red > 0.0 { &mut inside } else { &mut outside }) = middle;
     }
     let (first, size) = ([inside - 24, 20_984, 57], [48, 32]);
     let places = Vec::from_iter(voxels_from(first, size));

@@ -202,8 +202,12 @@ pub fn read_png(path: &Path) -> ([u32; 2], Pixels) {
     ([info.width, info.height], bytes.as_chunks().0.to_vec())
 }
 
-/// Within the 1 of 255 by which two complete pictures of a scene may differ.
+/// Within the 1 of 255 by which two complete pictures of a scene may differ. A driver that filters in
+/// 8 bits rounds by where a brick lies in the pool, which takes a rare shaded pixel a little further.
 pub fn are_alike(one: &Pixels, other: &Pixels) -> bool {
-    let mut parts = one.as_flattened().iter().zip(other.as_flattened());
-    one.len() == other.len() && parts.all(|(one, other)| one.abs_diff(*other) <= 1)
+    let errors =
+        || one.as_flattened().iter().zip(other.as_flattened()).map(|(one, other)| one.abs_diff(*other));
+    one.len() == other.len()
+        && errors().all(|error| error <= 4)
+        && errors().filter(|&error| error > 1).count() <= 30
 }
