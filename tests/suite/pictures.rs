@@ -291,7 +291,6 @@ fn an_opaque_volume_shows_its_surface() {
 }
 
 #[test]
-#[ignore = "material() holds 1 - a above 1e-37, whose small powers are far from 0"]
 fn an_opacity_of_one_lets_nothing_through_however_long_the_unit() {
     check_opaque(50.0);
 }
