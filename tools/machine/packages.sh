@@ -25,7 +25,7 @@ has_equivalent() {
     case $1 in
     gcc) have cc ;;
     g++) have c++ ;;
-    cmake | glslc | make | pkg-config | python3 | shellcheck | valgrind) have "$1" ;;
+    cmake | glslc | make | pkg-config | python3 | shellcheck |) have "$1" ;;
     xdotool) have xdotool ;;
     xvfb) have Xvfb ;;
     time) type -P time >/dev/null ;;
@@ -89,6 +89,6 @@ WINDOW_PACKAGES=(libx11-xcb1 libxcursor1 libxi6 libxkbcommon-x11-0)
 # shellcheck disable=SC2034 # read by the scripts that source this file
 TEST_PACKAGES=(
     "${RUN_PACKAGES[@]}" mesa-vulkan-drivers vulkan-validationlayers mricron-data renderdoccmd
-    cmake make pkg-config libvulkan-dev glslc valgrind python3
+    cmake make pkg-config libvulkan-dev glslc python3
     "${WINDOW_PACKAGES[@]}" xvfb xdotool
 )
