@@ -82,21 +82,10 @@ fn compile(path: &Path, out: &Path) -> Result<()> {
     if fs::read_to_string(&target).is_ok_and(|compiled| compiled == whole) {
         return Ok(());
     }
+    let compiled = compiler
+        .compile_into_spirv(&source, shaderc::ShaderKind::Compute, &name, "main", Some(&options))
+        .inspect_err(|problem| eprintln!("{problem}"))?;
     fs::create_dir_all(target.parent().ok_or("no parent folder")?)?;
-    let shared = env::var_os("SCORIA_SPIRV_CACHE").map(|folder| {
-        let hasher = std::hash::BuildHasherDefault::<std::hash::DefaultHasher>::default();
-        Path::new(&folder).join(format!("{:016x}.spv", std::hash::BuildHasher::hash_one(&hasher, &whole)))
-    });
-    if shared.as_ref().is_none_or(|shared| fs::copy(shared, target.with_extension("spv")).is_err()) {
-        let compiled = compiler
-            .compile_into_spirv(&source, shaderc::ShaderKind::Compute, &name, "main", Some(&options))
-            .inspect_err(|problem| eprintln!("{problem}"))?;
-        fs::write(target.with_extension("spv"), compiled.as_binary_u8())?;
-        if let Some(shared) = shared {
-            let partial = shared.with_extension(std::process::id().to_string());
-            fs::write(&partial, compiled.as_binary_u8())?;
-            fs::rename(partial, shared)?;
-        }
-    }
+    fs::write(target.with_extension("spv"), compiled.as_binary_u8())?;
     Ok(fs::write(target, whole)?)
 }
