@@ -109,11 +109,16 @@ impl Hub {
         id
     }
 
-    /// Leaves the users of a cache. After the last, nothing of the volume is left in the engine.
-    pub fn release(&mut self, id: FeedId) {
+    /// Leaves the users of a cache, and withdraws the client's requests. After the last user, nothing
+    /// of the volume is left in the engine.
+    pub fn release(&mut self, id: FeedId, client: ClientId) {
         // The caller is about to drop what its passes used. A lost device has no work left.
         let _ = self.gpu.queues.finish();
+        if self.caches[&id].unsettled == Some(client) {
+            let _ = self.settle(id);
+        }
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
+        self.loader.want(id, client, &cache.feed, &[]);
         cache.users -= 1;
         if cache.users == 0 {
             self.loader.close(id);

@@ -39,6 +39,9 @@ pub(super) struct Picture {
     advanced_at: Vec<u64>,
     /// Whether the latest pass ran one ray alone.
     alone: bool,
+    /// The uploads of all volumes at the latest pass, and how often in a row that ray got bricks in vain.
+    uploads: u64,
+    fed_in_vain: u32,
     /// Whether the latest pass has yet to be read.
     unread: bool,
     tally: Tally,
@@ -62,12 +65,12 @@ impl Painter {
 
     /// Leaves all caches, once the GPU is done with the canvas.
     pub fn release(&mut self, hub: &mut Hub) {
-        self.volumes.drain(..).for_each(|(_, id)| hub.release(id));
+        self.volumes.drain(..).for_each(|(_, id)| hub.release(id, self.client));
     }
 
     fn switch<'a>(&mut self, hub: &mut Hub, wanted: impl Iterator<Item = &'a Volume> + Clone) {
         for (_, id) in self.volumes.extract_if(.., |(held, _)| !wanted.clone().any(|volume| volume == held)) {
-            hub.release(id);
+            hub.release(id, self.client);
             self.picture = None;
         }
         for volume in wanted {
@@ -185,13 +188,21 @@ impl Painter {
             uploaded: uploaded.clone(),
             advanced_at: uploaded.clone(),
             alone: false,
+            uploads: 0,
+            fed_in_vain: 0,
             unread: true,
             tally: bytemuck::Zeroable::zeroed(),
             levels: 0,
             picked: None,
         });
+        let uploads = uploaded.iter().sum();
         if picture.tally.advanced != 0 {
-            picture.advanced_at = uploaded;
+            (picture.advanced_at, picture.fed_in_vain) = (uploaded, 0);
+        } else if picture.alone && uploads > picture.uploads {
+            picture.fed_in_vain += 1;
+        }
+        if picture.fed_in_vain > MOST_IDLE_PASSES {
+            return Err(stalled());
         }
         // Rays that each need several bricks at once can evict each other's for ever. So once a whole
         // pool has come in vain, one of them has it to itself.
@@ -214,7 +225,7 @@ impl Painter {
             }
         }
         self.cast(hub, kind, host)?;
-        self.picture = Some(Picture { unread: true, alone: kind.alone != 0, ..picture });
+        self.picture = Some(Picture { unread: true, alone: kind.alone != 0, uploads, ..picture });
         Ok(())
     }
 

@@ -44,16 +44,10 @@ impl Reader {
     pub(super) fn new(shared: SharedHub, volume: &Volume) -> Result<Self> {
         let mut hub = shared.lock()?;
         let id = hub.acquire(volume);
-        hub.balance().inspect_err(|_| hub.release(id))?;
+        let client = ClientId::unique();
+        hub.balance().inspect_err(|_| hub.release(id, client))?;
         drop(hub);
-        Ok(Self {
-            volume: volume.clone(),
-            id,
-            client: ClientId::unique(),
-            lending: false,
-            misses: Arc::default(),
-            hub: shared,
-        })
+        Ok(Self { volume: volume.clone(), id, client, lending: false, misses: Arc::default(), hub: shared })
     }
 
     /// Reads voxels of one level, waiting for their bricks to load.
@@ -170,6 +164,6 @@ impl Drop for Reader {
         if self.lending {
             let _ = self.take_back(None);
         }
-        self.hub.peek().release(self.id);
+        self.hub.peek().release(self.id, self.client);
     }
 }

@@ -64,6 +64,9 @@ fn layers_of_one_volume_get_their_bricks_together_in_a_small_pool() {
     }
     let mut view = engine_with(Some(PoolKind::Dense), 600 << 10, 400 << 10).view(&scene).unwrap();
     assert!(view.render().unwrap_err().to_string().contains("raise the GPU budget"));
+    view.restart();
+    let refusal = (0..100_000).find_map(|_| view.draw().err()).expect("polled frames give up too");
+    assert!(refusal.to_string().contains("raise the GPU budget"));
 }
 
 #[test]
