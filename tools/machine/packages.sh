@@ -25,7 +25,7 @@ has_equivalent() {
     case $1 in
     gcc) have cc ;;
     g++) have c++ ;;
-    cmake | glslc | make | pkg-config | python3 | shellcheck |) have "$1" ;;
+    cmake | glslc | make | pkg-config | python3 | shellcheck | valgrind) have "$1" ;;
     xdotool) have xdotool ;;
     xvfb) have Xvfb ;;
     time) type -P time >/dev/null ;;
