@@ -111,7 +111,7 @@ fn deep_tables_in_tiny_caches_follow_the_model() {
 #[test]
 fn long_request_lists_keep_the_most_wanted() {
     let mut gpu = gpu();
-    let sizes = Sizes { directory: 8, block_bits: 6, blocks: 24, slots: 300, batch: [60, 8] };
+    let sizes = Sizes { directory: 8, block_bits: 6, blocks: 24, slots: 80, batch: [60, 8] };
     let mut rig = Rig::new(&mut gpu, sizes, false);
     run_at_random(&mut rig, 5, 50, 2000, 61);
     assert_all_happened(&rig);
