@@ -3,20 +3,20 @@
 //! A client's turn is: [`settle`](Hub::settle) the last pass, admit what has arrived, submit its own
 //! pass, and [`collect`](Hub::collect) after it.
 
+mod traffic;
+
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
-
-use glam::UVec3;
 
 use super::options::{self, EngineOptions};
 use super::report::Statistics;
 use crate::error::{Error, ErrorKind, Result};
-use crate::gpu::{BindingLayout, Device, Gpu, Role, Ticket};
+use crate::gpu::{BindingLayout, Device, Gpu};
 use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
 use crate::source::{self, Volume, WorkingSet};
-use crate::stream::{ClientId, Feed, FeedId, Item, Loader};
+use crate::stream::{ClientId, Feed, FeedId, Loader};
 
 pub(super) struct Hub {
     // Dropped first, which waits for the work that uses the caches.
@@ -216,107 +216,6 @@ impl Hub {
         let residency =
             |id| &self.caches[&id].residency.as_ref().expect("the hub is balanced before it is used").0;
         (&mut self.gpu, ids.map(residency).collect())
-    }
-
-    /// Submits the table work that follows a client's pass.
-    pub fn collect(&mut self, id: FeedId, client: ClientId, pass: Ticket) -> Result<()> {
-        let cache = self.caches.get_mut(&id).expect("a user holds the cache");
-        cache.residency().collect(&mut self.gpu, pass)?;
-        cache.unsettled = Some(client);
-        Ok(())
-    }
-
-    /// Has the misses of the pass that was just collected counted in `misses`, when it is settled.
-    pub fn count_misses(&mut self, id: FeedId, misses: &Arc<AtomicU32>) {
-        self.caches.get_mut(&id).expect("a user holds the cache").misses = Some(misses.clone());
-    }
-
-    /// Waits for the volume's last pass, and sets the loader to work on its requests.
-    pub fn settle(&mut self, id: FeedId) -> Result<()> {
-        let cache = self.caches.get_mut(&id).expect("a user holds the cache");
-        if let Some(client) = cache.unsettled.take() {
-            let usage = cache.residency().usage(&self.gpu)?;
-            self.loader.want(id, client, &cache.feed, &usage.requests);
-            cache.misses.take().inspect(|misses| misses.store(usage.requested, Ordering::Relaxed));
-            self.statistics.passes += 1;
-            self.statistics.bricks_used += u64::from(usage.slots_seen);
-            self.statistics.bricks_evicted += u64::from(usage.evicted);
-            self.statistics.management_time += usage.management_time;
-            self.statistics.upload_time += usage.upload_time;
-            self.statistics.readback_bytes += usage.readback_bytes;
-        }
-        Ok(())
-    }
-
-    pub fn count_rendering(&mut self, time: Duration) {
-        self.statistics.render_time += time;
-    }
-
-    pub fn count_readback(&mut self, bytes: usize) {
-        self.statistics.readback_bytes += bytes as u64;
-    }
-
-    /// Admits what is in RAM already, and never waits for I/O. Where uploads have their own queue,
-    /// they run beside the next pass, and the one after it sees them.
-    pub fn admit_arrivals(&mut self, id: FeedId) -> Result<()> {
-        const BATCHES: usize = 2;
-        let mut intake = self.resident(id).1.intake();
-        for _ in 0..BATCHES {
-            if !self.admit_batch(id, &mut intake)? {
-                break;
-            }
-            if self.gpu.device.are_separate(Role::Render, Role::Upload) {
-                return Ok(());
-            }
-        }
-        let (gpu, residency) = self.resident(id);
-        residency.publish(gpu)
-    }
-
-    /// Admits what the last pass asked for, as far as the pool has room, waiting for it to load.
-    pub fn admit_requested(&mut self, id: FeedId) -> Result<()> {
-        let residency = self.resident(id).1;
-        let (mut intake, batch) = (residency.intake(), residency.batch_bricks());
-        while self.loader.wait(id, batch.min(intake[0]).max(1) as usize)
-            && self.admit_batch(id, &mut intake)?
-        {}
-        let (gpu, residency) = self.resident(id);
-        residency.publish(gpu)
-    }
-
-    /// Admits one batch out of an allowance of bricks and blocks. Returns whether it held anything.
-    fn admit_batch(&mut self, id: FeedId, [bricks, blocks]: &mut [u32; 2]) -> Result<bool> {
-        let cache = self.caches.get_mut(&id).expect("a user holds the cache");
-        let mut any = false;
-        let uploaded = cache.residency().admit(&mut self.gpu, |batch| {
-            self.loader.deliver(id, |item, loaded| {
-                let (allowance, cost) = match item {
-                    Item::Brick(_) => (&mut *bricks, loaded.takes_slot().into()),
-                    Item::Survey(_) => (&mut *blocks, 1),
-                };
-                let taken = *allowance >= cost && batch.push(item, loaded);
-                *allowance -= if taken { cost } else { 0 };
-                any |= taken;
-                taken
-            })
-        })?;
-        cache.uploaded += u64::from(uploaded);
-        self.statistics.bricks_uploaded += u64::from(uploaded);
-        Ok(any)
-    }
-
-    /// Forgets every copy of a box of level-0 voxels.
-    pub fn invalidate(&mut self, volume: &Volume, first: UVec3, last: UVec3) -> Result<()> {
-        let Some(id) = self.id_of(volume) else { return Ok(()) };
-        let stale = volume.source().pyramid().bricks_touching(first, last);
-        volume.source().working_set().inspect(|set| set.clear());
-        self.loader.forget(id, |item| match item {
-            Item::Brick(brick) => stale[brick.level.0 as usize].contains(brick),
-            Item::Survey(_) => true,
-        });
-        let cache = self.caches.get_mut(&id).expect("found above");
-        cache.edition += 1;
-        cache.residency.as_mut().map_or(Ok(()), |(residency, _)| residency.invalidate(&mut self.gpu, &stale))
     }
 
     pub fn statistics(&self) -> Statistics {
