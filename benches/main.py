@@ -14,13 +14,21 @@ from pathlib import Path
 from diskcache import diskcache
 from harness import HERE, Bench, BenchError, say
 from large import convert, export, outofcore
+from points import points
+from policies import policies
+from procedural import procedural
+from process import process
 from scaling import footprint, scale
 from scenes import MAPPERS, cold, frames
 from window import drag
 
 PARTS = {
     part.__name__: part
-    for part in (frames, drag, cold, scale, footprint, convert, export, outofcore, diskcache)
+    for parts in (
+        (frames, drag, cold, scale, footprint, convert, export, outofcore, diskcache),
+        (process, policies, points, procedural),
+    )
+    for part in parts
 }
 
 

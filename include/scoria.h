@@ -641,6 +641,9 @@ scoria_status scoria_reader_end(scoria_reader reader, struct VkSemaphore_T *done
 /* Waits for the pass that was last ended, and counts the bricks and table blocks that it missed. */
 scoria_status scoria_reader_get_misses(scoria_reader reader, uint32_t *misses);
 
+#include "scoria_content.h"
+#include "scoria_jobs.h"
+
 #ifdef __cplusplus
 }
 #endif

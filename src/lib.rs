@@ -8,6 +8,7 @@ mod error;
 mod ffi;
 mod glsl;
 mod gpu;
+mod implicit;
 mod process;
 mod render;
 mod residency;
@@ -16,6 +17,7 @@ mod stream;
 mod volume;
 
 pub use engine::{Engine, EngineOptions, FrameReport, Histogram, Reader, ShaderAccess, Statistics, View};
+pub use engine::{content::*, jobs::*, policies::*};
 pub use error::{Error, ErrorKind, Result};
 pub use gpu::{DeviceFeature, DeviceInfo, HostDevice, HostQueue, QueueLock, devices};
 pub use render::{

@@ -1,12 +1,15 @@
 //! The public face: engines, views of scenes, and readers of volumes. It owns the order of a frame.
 
 mod cameras;
+pub(crate) mod content;
 mod defaults;
 mod handle;
 mod histogram;
 mod hub;
+pub(crate) mod jobs;
 mod options;
 mod painter;
+pub(crate) mod policies;
 mod reader;
 mod report;
 mod scene_file;

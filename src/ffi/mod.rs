@@ -3,10 +3,12 @@
 //! A test reads these files and compares every constant, struct and signature with the header.
 
 mod call;
+mod content;
 mod engine;
 mod frame;
 mod handles;
 mod host;
+mod job;
 mod layer;
 mod log;
 mod pointers;

@@ -19,6 +19,10 @@ mod layers;
 mod nifti;
 mod nrrd;
 mod pictures;
+mod points;
+mod policies;
+mod procedural;
+mod processing;
 mod reference;
 #[cfg(feature = "remote")]
 mod remote;

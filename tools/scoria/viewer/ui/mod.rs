@@ -9,6 +9,8 @@ mod keys;
 mod layers;
 mod messages;
 mod overlay;
+mod procedural;
+mod process;
 mod status;
 mod transfer;
 mod words;
@@ -44,6 +46,8 @@ pub struct Interface {
     canvas: canvas::Canvas,
     editor: transfer::Editor,
     cache: cache::Monitor,
+    process: process::Panel,
+    procedural: procedural::Panel,
     dialog: Option<files::Dialog>,
 }
 
@@ -129,6 +133,8 @@ impl Interface {
         display::modes(ui, document);
         section(ui, "Layers", true, |ui| layers::show(ui, document, &mut self.dialog));
         section(ui, "Transfer function", true, |ui| self.editor.show(ui, document));
+        self.procedural.show(ui, document);
+        section(ui, "Process", false, |ui| self.process.show(ui, document));
         let Some(scene) = &mut document.scene else { return };
         section(ui, "Crop and clip", false, |ui| cutting::show(ui, scene));
         section(ui, "Light and quality", false, |ui| display::quality(ui, scene, &mut self.budget_ms));

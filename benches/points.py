@@ -1,0 +1,6 @@
+from harness import Bench
+from table import Table
+
+
+def points(bench: Bench) -> Table:
+    raise NotImplementedError

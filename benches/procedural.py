@@ -1,0 +1,6 @@
+from harness import Bench
+from table import Table
+
+
+def procedural(bench: Bench) -> Table:
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+/* Part of scoria.h: point sets and procedural surfaces. */
