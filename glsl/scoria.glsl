@@ -112,7 +112,8 @@ struct ScoriaFeedback_ {
 #define SCORIA_CELL_ACCESS_ readonly
 #endif
 
-// Scoria's own shaders may bind several volumes, and then say which one they read.
+// Scoria's own shaders may bind several volumes, and then say which one they read. Their layouts
+// share one block, because Mesa 22's lavapipe corrupts its heap when a shader has more than three blocks.
 #ifdef SCORIA_VOLUMES_
 uint scoria_volume_;
 #define SCORIA_EACH_ [SCORIA_VOLUMES_]
@@ -123,8 +124,8 @@ uint scoria_volume_;
 #endif
 
 layout(set = SCORIA_SET, binding = 0, std140) uniform ScoriaLayoutBlock_ {
-    ScoriaLayout_ shape;
-} scoria_layout_block_ SCORIA_EACH_;
+    ScoriaLayout_ shape SCORIA_EACH_;
+} scoria_layout_block_;
 layout(set = SCORIA_SET, binding = 1, std430) buffer ScoriaTableBlock_ {
     ScoriaEntry_ entries[];
 } scoria_table_block_ SCORIA_EACH_;
@@ -139,7 +140,7 @@ layout(set = SCORIA_SET, binding = 3, std430) SCORIA_CELL_ACCESS_ buffer ScoriaC
 } scoria_cell_block_ SCORIA_EACH_;
 layout(set = SCORIA_SET, binding = 4) uniform sampler3D scoria_pools_ SCORIA_EACH_;
 
-#define scoria_layout_ scoria_layout_block_ SCORIA_THIS_.shape
+#define scoria_layout_ scoria_layout_block_.shape SCORIA_THIS_
 #define scoria_entries_ scoria_table_block_ SCORIA_THIS_.entries
 #define scoria_feedback_ scoria_cache_block_ SCORIA_THIS_.feedback
 #define scoria_buckets_ scoria_cache_block_ SCORIA_THIS_.buckets

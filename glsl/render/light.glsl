@@ -8,7 +8,7 @@ const float NO_PEAK = -3.0e38;
 
 vec4 no_light() {
     // Below the first point all peaks look the same, unless the ray meets nothing but NaN.
-    TransferSegment first = view.transfer[layer.first_point];
+    TransferSegment first = segments[layer.first_point];
     bool lowest_matters = looks(LOOK_COLOR | LOOK_LABELS) || (looks(LOOK_FLOATS) && first.color.a > 0.0);
     return vec4(0, 0, 0, !MIP ? 1.0 : lowest_matters ? NO_PEAK : first.start);
 }

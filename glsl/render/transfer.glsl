@@ -10,9 +10,9 @@ uint unrolled() {
 }
 
 void load_transfer() {
-    first_color = view.transfer[layer.first_point].color;
+    first_color = segments[layer.first_point].color;
     for (uint index = 0u; index < unrolled(); index++) {
-        TransferSegment segment = view.transfer[min(layer.first_point + index, layer.last_point)];
+        TransferSegment segment = segments[min(layer.first_point + index, layer.last_point)];
         rises[index] = segment.rise;
         ramps[index] = vec2(segment.start, segment.steepness);
     }
@@ -30,10 +30,10 @@ vec4 classify(float value) {
     uint index = layer.first_point;
     for (uint reach = TRANSFER_POINTS / 2u; reach > 0u; reach /= 2u) {
         uint next = min(index + reach, layer.last_point);
-        index = view.transfer[next].start < value ? next : index;
+        index = segments[next].start < value ? next : index;
     }
-    float along = (value - view.transfer[index].start) * view.transfer[index].steepness;
-    return view.transfer[index].color + view.transfer[index].rise * clamp(along, 0.0, 1.0);
+    float along = (value - segments[index].start) * segments[index].steepness;
+    return segments[index].color + segments[index].rise * clamp(along, 0.0, 1.0);
 }
 
 // Whether some value of the range has any opacity.

@@ -83,7 +83,6 @@ struct View {
     uint unused;
     ViewLevel stages[VIEW_LEVELS]; // The levels that set the step, for all layers together.
     ViewLayer layers[MOST_LAYERS];
-    TransferSegment transfer[SCENE_POINTS];
 };
 
 struct Pass {
@@ -137,6 +136,9 @@ layout(set = 1, binding = 2, rgba8) uniform writeonly image2D picture;
 layout(set = 1, binding = 3, rgba32f) uniform image2D ray_light;
 layout(set = 1, binding = 4, r32ui) uniform uimage2D ray_progress;
 layout(set = 1, binding = 5) uniform texture2D host_depth;
+layout(set = 1, binding = 7, std140) uniform TransferBlock {
+    TransferSegment segments[SCENE_POINTS];
+};
 
 layout(push_constant) uniform Push {
     Pass pass;

@@ -39,7 +39,7 @@ impl BindingLayout {
         Self::of_arrays(device, name, kinds, stages, 1)
     }
 
-    /// A layout in which every binding is an array of this many elements.
+    /// A layout in which every binding but a uniform block is an array of this many elements.
     pub fn of_arrays(
         device: &Arc<Device>,
         name: &'static str,
@@ -49,7 +49,8 @@ impl BindingLayout {
     ) -> Result<Self> {
         let binding = |(number, &kind)| {
             let binding = vk::DescriptorSetLayoutBinding::default().binding(number);
-            binding.descriptor_type(kind).descriptor_count(elements).stage_flags(stages)
+            let count = if kind == vk::DescriptorType::UNIFORM_BUFFER { 1 } else { elements };
+            binding.descriptor_type(kind).descriptor_count(count).stage_flags(stages)
         };
         let bindings: Vec<_> = (0..).zip(kinds).map(binding).collect();
         let create = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
@@ -58,6 +59,10 @@ impl BindingLayout {
             .or_cannot("create a set layout")?;
         device.name(raw, name);
         Ok(Self { device: device.clone(), raw, kinds, name, elements })
+    }
+
+    pub(super) fn uniform_blocks(&self) -> usize {
+        self.kinds.iter().filter(|&&kind| kind == vk::DescriptorType::UNIFORM_BUFFER).count()
     }
 }
 

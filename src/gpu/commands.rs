@@ -86,7 +86,12 @@ impl Commands<'_> {
 
     /// As [`copy`](Self::copy), but no more than `most_bytes`.
     pub fn copy_start(&self, from: &Buffer, to: &Buffer, most_bytes: u64) {
-        let region = vk::BufferCopy::default().size(from.size().min(to.size()).min(most_bytes));
+        self.copy_into(from, to, 0..from.size().min(to.size()).min(most_bytes));
+    }
+
+    /// Fills some bytes of `to` with the start of `from`.
+    pub fn copy_into(&self, from: &Buffer, to: &Buffer, bytes: std::ops::Range<u64>) {
+        let region = vk::BufferCopy::default().dst_offset(bytes.start).size(bytes.end - bytes.start);
         self.barrier();
         // SAFETY: the buffer is recording, and the region is inside both.
         self.labelled(format_args!("copy {} to {}", from.name, to.name), || unsafe {

@@ -13,6 +13,9 @@ use crate::error::Result;
 /// The push constants that every pipeline has room for.
 const PUSH_BYTES: u32 = 128;
 
+/// With more, Mesa 22's lavapipe writes past the end of its pipeline, and crashes some time later.
+const MOST_UNIFORM_BLOCKS: usize = 3;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Shader {
     pub name: &'static str,
@@ -47,6 +50,8 @@ pub(crate) struct Pipeline {
 impl Pipeline {
     pub(super) fn new(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
         let (device, name) = (&cache.device, desc.shader.name);
+        let blocks: usize = desc.sets.iter().map(|set| set.uniform_blocks()).sum();
+        debug_assert!(blocks <= MOST_UNIFORM_BLOCKS, "{name} has {blocks} uniform blocks");
         let sets: Vec<_> = desc.sets.iter().map(|set| set.raw).collect();
         let push =
             [vk::PushConstantRange::default().stage_flags(vk::ShaderStageFlags::COMPUTE).size(PUSH_BYTES)];

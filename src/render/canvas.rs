@@ -20,6 +20,8 @@ use crate::residency::{Residency, volume_layout};
 
 const HOST_DEPTH_BINDING: u32 = 5;
 const RAY_RESULT_BINDING: u32 = 6;
+const TRANSFER_BINDING: u32 = 7;
+const LAYOUT_BYTES: u64 = size_of::<glsl::Layout>() as u64;
 
 /// Pixels between scouting rays: well below the size of a brick on screen.
 const SCOUT_SPACING: u32 = 6;
@@ -56,6 +58,7 @@ pub(crate) struct Canvas {
     picture: Image,
     _rays: [Image; 2],
     view: Buffer,
+    transfer: Buffer,
     tally: Buffer,
     tally_readback: Buffer,
     timer: Timer,
@@ -68,6 +71,8 @@ pub(crate) struct Canvas {
 /// What the caster of several layers needs beyond the other.
 struct Composing {
     ray_result: Image,
+    /// Copies of the volumes' layouts, side by side.
+    layouts: Buffer,
     /// For each size of that caster, the set of all its volumes.
     volumes: BTreeMap<u32, (BindingLayout, BindingSet)>,
 }
@@ -86,20 +91,23 @@ impl Canvas {
         let picture = image("picture", vk::Format::R8G8B8A8_UNORM, Usage::SAMPLED | Usage::TRANSFER_SRC)?;
         let buffer =
             |name, bytes: usize, place| Buffer::new(device, name, bytes as u64, place, Purpose::Picture);
-        let view = buffer("view", size_of::<glsl::View>(), Place::Device)?;
+        let view = uniform_block(gpu, "view", size_of::<glsl::View>() as u64)?;
+        let transfer_bytes = u64::from(glsl::SCENE_POINTS) * size_of::<glsl::TransferSegment>() as u64;
+        let transfer = uniform_block(gpu, "transfer functions", transfer_bytes)?;
         let tally = buffer("ray tally", size_of::<Tally>(), Place::Device)?;
         let tally_readback = buffer("ray tally readback", size_of::<Tally>(), Place::Readback)?;
 
         const IMAGE: Kind = Kind::STORAGE_IMAGE;
-        let kinds =
-            &[Kind::UNIFORM_BUFFER, Kind::STORAGE_BUFFER, IMAGE, IMAGE, IMAGE, Kind::SAMPLED_IMAGE, IMAGE];
+        const BLOCK: Kind = Kind::UNIFORM_BUFFER;
+        let kinds = &[BLOCK, Kind::STORAGE_BUFFER, IMAGE, IMAGE, IMAGE, Kind::SAMPLED_IMAGE, IMAGE, BLOCK];
         let layout = BindingLayout::new(device, "canvas", kinds, vk::ShaderStageFlags::COMPUTE)?;
         let images = [&picture.view, &light.view, &progress.view];
         let bindings: Vec<_> = [Binding::Uniform(&view), Binding::Storage(&tally)]
             .into_iter()
             .chain(images.map(Binding::StorageImage))
             .collect();
-        let set = BindingSet::new(&layout, &bindings)?;
+        let mut set = BindingSet::new(&layout, &bindings)?;
+        set.rebind(TRANSFER_BINDING, Binding::Uniform(&transfer));
         let prepared = gpu
             .queues
             .submit(Role::Render, &[], |commands| images.iter().for_each(|image| commands.prepare(image)))?;
@@ -111,6 +119,7 @@ impl Canvas {
             picture,
             _rays: [light, progress],
             view,
+            transfer,
             tally,
             tally_readback,
             timer: Timer::new(device, "render time", Role::Render)?,
@@ -130,6 +139,8 @@ impl Canvas {
         host: Option<&HostImages>,
     ) -> Result<Ticket> {
         let (shader, volumes) = setup.caster();
+        check_room(&self.view, setup.view_bytes().len() as u64, "layers")?;
+        check_room(&self.transfer, size_of_val(&setup.transfer[..]) as u64, "transfer points")?;
         if let Some(volumes) = volumes {
             self.bind_volumes(gpu, layers, volumes)?;
         }
@@ -154,7 +165,13 @@ impl Canvas {
 
         // The tables are made ready on this same role, so their work comes first without a wait.
         gpu.queues.submit(Role::Render, depth_drawn.as_slice(), |commands| {
-            commands.write(&self.view, 0, std::slice::from_ref(&*setup.view));
+            commands.write(&self.view, 0, setup.view_bytes());
+            commands.write(&self.transfer, 0, &setup.transfer);
+            if let Some(composing) = self.composing.as_ref().filter(|_| volumes.is_some()) {
+                for (at, layer) in (0..).step_by(LAYOUT_BYTES as usize).zip(layers) {
+                    commands.copy_into(layer.layout_block(), &composing.layouts, at..at + LAYOUT_BYTES);
+                }
+            }
             commands.zero(&self.tally, 0..self.tally.size());
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
@@ -181,10 +198,13 @@ impl Canvas {
                     vk::Format::R32G32B32A32_SFLOAT,
                     Usage::empty(),
                 )?;
+                let layouts =
+                    uniform_block(gpu, "volume layouts", u64::from(glsl::MOST_LAYERS) * LAYOUT_BYTES)?;
                 gpu.queues.submit(Role::Render, &[], |commands| commands.prepare(&ray_result.view))?;
-                empty.insert(Composing { ray_result, volumes: BTreeMap::new() })
+                empty.insert(Composing { ray_result, layouts, volumes: BTreeMap::new() })
             }
         };
+        check_room(&composing.layouts, layers.len() as u64 * LAYOUT_BYTES, "layers")?;
         self.set.rebind(RAY_RESULT_BINDING, Binding::StorageImage(&composing.ray_result.view));
         let (_, set) = match composing.volumes.entry(volumes) {
             Entry::Occupied(made) => made.into_mut(),
@@ -199,7 +219,7 @@ impl Canvas {
                     return Err(Error::new(ErrorKind::Unsupported, message));
                 }
                 let layout = volume_layout(&gpu.device, volumes)?;
-                let set = BindingSet::new(&layout, &[])?;
+                let set = BindingSet::new(&layout, &[Binding::Uniform(&composing.layouts)])?;
                 place.insert((layout, set))
             }
         };
@@ -207,6 +227,7 @@ impl Canvas {
             let residency = layers.get(element as usize).unwrap_or(&layers[0]);
             (0..)
                 .zip(residency.bindings())
+                .skip(1)
                 .for_each(|(number, binding)| set.rebind_element(number, element, binding));
         }
         Ok(())
@@ -281,6 +302,22 @@ impl Canvas {
 
     fn tiles(&self, spacing: u32) -> UVec3 {
         uvec3(self.size[0].div_ceil(TILE * spacing), self.size[1].div_ceil(TILE * spacing), 1)
+    }
+}
+
+/// As much of a block as the device can bind, which may be as little as 16 KiB.
+fn uniform_block(gpu: &Gpu, name: &str, bytes: u64) -> Result<Buffer> {
+    let bytes = bytes.min(gpu.device.limits().max_uniform_buffer_range.into());
+    Buffer::new(&gpu.device, name, bytes, Place::Device, Purpose::Picture)
+}
+
+fn check_room(block: &Buffer, bytes: u64, what: &str) -> Result<()> {
+    match block.size() {
+        most if bytes > most => Err(Error::new(
+            ErrorKind::Unsupported,
+            format!("so many {what} need a uniform block of {bytes} bytes, and this device allows {most}"),
+        )),
+        _ => Ok(()),
     }
 }
 

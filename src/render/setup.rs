@@ -1,6 +1,7 @@
 //! Turns a scene into what a ray caster reads: its numbers, its constants, and the choice of caster.
 
 use std::collections::BTreeMap;
+use std::mem::offset_of;
 
 use bytemuck::Zeroable;
 use glam::DVec3;
@@ -19,7 +20,9 @@ use crate::volume::Level;
 
 /// A scene, ready to be drawn.
 pub(crate) struct Setup {
-    pub(super) view: Box<glsl::View>,
+    view: Box<glsl::View>,
+    /// The transfer functions of all layers, one after the other.
+    pub(super) transfer: Vec<glsl::TransferSegment>,
     /// The specialization constants that follow from the scene.
     pub(super) constants: Vec<u32>,
     layers: Vec<DrawnLayer>,
@@ -73,7 +76,7 @@ impl Setup {
             scene.planes().count() as u32,
             drawn.len() as u32,
         ];
-        let (mut layers, mut first_point) = (Vec::new(), 0);
+        let (mut layers, mut segments) = (Vec::new(), Vec::new());
         for (target, layer) in view.layers.iter_mut().zip(&drawn) {
             let (info, code) = (layer.placed(), TexelCode::new(layer.volume.info()));
             let transfer = Transfer::new(layer, &code);
@@ -87,13 +90,9 @@ impl Setup {
                 None if layer.labels => 0.05,
                 None => (transfer.scale(scene.mode) * 1e-5).clamp(1e-30, 1e20),
             };
-            target.first_point = first_point;
-            first_point += layer.transfer.len() as u32;
-            target.last_point = first_point - 1;
-            view.transfer[target.first_point as usize..]
-                .iter_mut()
-                .zip(transfer.segments())
-                .for_each(|(to, segment)| *to = segment);
+            target.first_point = segments.len() as u32;
+            segments.extend(transfer.segments());
+            target.last_point = segments.len() as u32 - 1;
 
             let has_bands = scene.mode != Mode::Mip && target.visible_to[0] < f32::MAX;
             constants.push(transfer.unrolled() | look(layer, scene.mode, code.format, has_bands));
@@ -106,7 +105,15 @@ impl Setup {
         placing.stage(&drawn, &mut view);
         let composed =
             drawn.len() > 1 || !matches!(scene.mode, Mode::Dvr | Mode::Mip) || shadows || scene.show_levels;
-        Ok(Self { view, constants, layers, composed, depth_unit: placing.depth_unit, rays })
+        Ok(Self {
+            view,
+            transfer: segments,
+            constants,
+            layers,
+            composed,
+            depth_unit: placing.depth_unit,
+            rays,
+        })
     }
 
     /// The shader and, unless it is the caster of one layer, the number of volumes that it binds.
@@ -118,6 +125,12 @@ impl Setup {
             3 | 4 => (shader!("render/compose_4"), Some(4)),
             _ => (shader!("render/compose_8"), Some(8)),
         }
+    }
+
+    /// The view's block, up to the last layer that is drawn.
+    pub(super) fn view_bytes(&self) -> &[u8] {
+        let used = offset_of!(glsl::View, layers) + self.layers.len() * size_of::<glsl::ViewLayer>();
+        &bytemuck::bytes_of(&*self.view)[..used]
     }
 
     /// The volume of each layer that is drawn.

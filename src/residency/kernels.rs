@@ -13,7 +13,7 @@ use crate::gpu::{BindingLayout, BindingSet, Commands, Device, Gpu, Pipeline, Pip
 use crate::stream::TexelFormat;
 
 /// The layout of the set that `scoria.glsl` declares. It is the same for every volume. Shaders that
-/// read several have an array of each binding.
+/// read several have an array of each binding but the first, which holds all their layouts.
 pub(crate) fn volume_layout(device: &Arc<Device>, volumes: u32) -> Result<BindingLayout> {
     const KINDS: &[Kind] = &[
         Kind::UNIFORM_BUFFER,

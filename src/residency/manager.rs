@@ -160,6 +160,11 @@ impl Residency {
         self.tables.bindings(&self.pool)
     }
 
+    /// The buffer that begins with the volume's [`glsl::Layout`].
+    pub fn layout_block(&self) -> &Buffer {
+        &self.tables.constants
+    }
+
     pub fn layout(&self) -> &BindingLayout {
         &self.layout
     }

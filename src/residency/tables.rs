@@ -16,7 +16,7 @@ pub(super) struct Tables {
     pub entries: Buffer,
     /// Feedback, buckets and victims, then the lines of both caches.
     pub caches: Buffer,
-    constants: Buffer,
+    pub constants: Buffer,
     cells: Buffer,
     sampler: Sampler,
 }
