@@ -8,4 +8,5 @@ mod mapped;
 mod segment;
 mod segments;
 
+pub use mapped::Mapped;
 pub use segments::Segments;

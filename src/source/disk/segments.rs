@@ -71,7 +71,7 @@ impl Segments {
         let mapping = state.mapping(&self.root, place, range.end);
         drop(state);
         let value = mapping
-            .and_then(|mapping| mapping.copy(range))
+            .and_then(|mapping| mapping.read(range, <[u8]>::to_vec))
             .filter(|value| checksum(key, value) == place.checksum);
         if value.is_none() {
             self.state().places.remove(&key);
@@ -170,8 +170,9 @@ impl State {
             self.resident = 0;
         }
         if self.mappings.get(&place.serial).is_none_or(|mapping| mapping.length() < end) {
-            self.mappings
-                .insert(place.serial, Arc::new(Mapped::open(&segment::path(root, place.serial)).ok()?));
+            let file = std::fs::File::open(segment::path(root, place.serial)).ok()?;
+            let length = file.metadata().ok()?.len();
+            self.mappings.insert(place.serial, Arc::new(Mapped::new(file, length).ok()?));
         }
         self.mappings.get(&place.serial).cloned()
     }

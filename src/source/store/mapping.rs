@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::{Mutex, PoisonError};
 
-use memmap2::{Mmap, MmapOptions};
-
 use crate::error::{Error, Result};
+use crate::source::disk::Mapped;
 use crate::source::file::NamedFile;
 
 /// The most that one page fault can map: a huge page.
@@ -14,19 +13,14 @@ const RESIDENT_WINDOWS: usize = 4;
 
 pub(super) struct Mapping {
     pub file: NamedFile,
-    map: Mmap,
+    map: Mapped,
     /// Oldest first.
     resident: Mutex<VecDeque<usize>>,
 }
 
 impl Mapping {
     pub fn new(file: NamedFile, length: u64) -> Result<Self> {
-        let length =
-            length.try_into().map_err(|_| Error::data(&file.path, "too large for this host to map"))?;
-        // SAFETY: Scoria never changes committed bytes that are read through the mapping: edits
-        // append, and a replaced store is a new file. Against other programs, `read` checks the
-        // length first, and its callers trust no byte without a checksum and bounds checks.
-        let map = unsafe { MmapOptions::new().len(length).map(&file.file) };
+        let map = file.file.try_clone().and_then(|twin| Mapped::new(twin, length));
         let map = map.map_err(|cause| file.error(&cause))?;
         Ok(Self { file, map, resident: Mutex::default() })
     }
@@ -38,15 +32,16 @@ impl Mapping {
         length: u64,
         look: impl FnOnce(&[u8]) -> Option<T>,
     ) -> Result<Option<T>> {
-        let Some(end) = offset.checked_add(length).filter(|&end| end <= self.map.len() as u64) else {
+        let Some(end) = offset.checked_add(length).filter(|&end| end <= self.map.length() as u64) else {
             return Ok(None);
         };
-        // Touching a page past the end of a file kills the process.
-        if self.file.length()? < end {
-            return Err(Error::data(&self.file.path, "the store was truncated while it was open"));
-        }
         let (start, end) = (offset as usize, end as usize);
-        let seen = look(&self.map[start..end]);
+        let seen = self.map.read(start..end, look).ok_or_else(|| {
+            Error::data(
+                &self.file.path,
+                "the store was truncated while it was open, or its disk has failed; open it again",
+            )
+        })?;
         (start / WINDOW_BYTES..end.div_ceil(WINDOW_BYTES)).for_each(|window| self.note_use(window));
         Ok(seen)
     }
@@ -62,19 +57,11 @@ impl Mapping {
         }
     }
 
-    #[cfg(unix)]
     fn release(&self, window: usize) {
         // A fault maps the pages around it too, also those across the border of its window.
         const FAULT_AROUND_BYTES: usize = 64 << 10;
         let start = (window * WINDOW_BYTES).saturating_sub(FAULT_AROUND_BYTES);
-        let end = ((window + 1) * WINDOW_BYTES + FAULT_AROUND_BYTES).min(self.map.len());
-        // SAFETY: The mapping is shared and read-only, so a dropped page comes back from the file
-        // with the same bytes, even while another thread is reading it.
-        unsafe { self.map.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, start, end - start) }
-            .ok();
+        let end = ((window + 1) * WINDOW_BYTES + FAULT_AROUND_BYTES).min(self.map.length());
+        self.map.release(start..end);
     }
-
-    /// Elsewhere the system trims the working set by itself.
-    #[cfg(not(unix))]
-    fn release(&self, _window: usize) {}
 }
