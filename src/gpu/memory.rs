@@ -134,7 +134,7 @@ impl Ledger {
 
 fn failure(action: &str, cause: &AllocationError) -> Error {
     match cause {
-        AllocationError::OutOfMemory => out_of_memory(action),
+        AllocationError::OutOfMemory | AllocationError::FailedToMap(_) => out_of_memory(action),
         _ => Error::new(ErrorKind::Device, format!("cannot {action}: {cause}")),
     }
 }

@@ -10,6 +10,8 @@ mod cameras;
 mod capture;
 mod convert_cli;
 mod corpus;
+#[cfg(target_os = "linux")]
+mod discrete_gpu;
 mod disk_cache;
 mod drawing;
 mod first_pictures;
@@ -34,6 +36,8 @@ mod scene_files;
 mod scenes;
 #[cfg(feature = "remote")]
 mod server;
+#[cfg(target_os = "linux")]
+mod simulation;
 mod slices;
 mod store;
 mod store_damage;

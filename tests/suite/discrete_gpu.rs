@@ -1,0 +1,156 @@
+//! What the software drivers hide: several queues, unmappable memory, small limits and failures.
+
+use std::env;
+
+use scoria::{Engine, Error, ErrorKind, Result, Scene};
+
+use crate::arrays::Array;
+use crate::drawing::{self, changed, fractions, open, waves, worst};
+use crate::reference;
+use crate::simulation::{Simulation, pass, rerun};
+
+const SEEDS: u64 = 243;
+const GPU_BUDGET: u64 = 2 << 20;
+/// The validation layer takes a failed submission to be running for ever. The simulation has checks of its own.
+const UNVALIDATED: (&str, &str) = ("SCORIA_VALIDATION", "0");
+const DROPPED_WAIT: &str = "SIMULATION_DROPPED_WAIT";
+
+/// Work for all queues at once, with its right answers, on more bricks than the pool has slots.
+struct Workload {
+    array: Array,
+    scene: Scene,
+    picture: Vec<u8>,
+}
+
+impl Workload {
+    fn new() -> Self {
+        let array = fractions([96, 64, 33], waves);
+        let scene = changed(&open(&array), |scene| (scene.size, scene.step) = ([16, 12], 2.0));
+        Self { picture: reference::picture(&array, &scene), array, scene }
+    }
+
+    fn engine(&self) -> Result<Engine> {
+        let mut options = drawing::options();
+        options.gpu_budget = Some(GPU_BUDGET);
+        Engine::new(&options)
+    }
+
+    /// It may fail, but it must not give a wrong answer.
+    fn run(&self, engine: &Engine, seed: u64) -> Result<()> {
+        let (mut view, mut reader) =
+            (engine.view(&self.scene)?, engine.reader(&self.scene.layers[0].volume)?);
+        for round in 0..2 {
+            view.draw()?;
+            let spread = |step: u32| (seed as u32 + 7 * round + 1) * step;
+            let places = [1, 2, 3].map(|n| [spread(37 * n) % 96, spread(23 * n) % 64, spread(11 * n) % 33]);
+            let stored =
+                places.map(|at| f32::from(bytemuck::pod_read_unaligned::<u16>(self.array.voxel(at, 0))));
+            assert_eq!(reader.voxels(0, 0, 0, &places)?, stored, "seed {seed}");
+        }
+        assert!(view.render()?.complete);
+        assert!(worst(view.pixels()?, &self.picture) <= 2, "seed {seed}");
+        Ok(())
+    }
+
+    fn run_seeds(&self, simulation: &Simulation) {
+        let engine = self.engine().unwrap();
+        assert_eq!(engine.device().kind, "discrete");
+        let _keeps_the_cache = engine.reader(&self.scene.layers[0].volume).unwrap();
+        for seed in 0..SEEDS {
+            // A new budget gives a new pool, which has to be bound.
+            if seed % 4 == 0 {
+                engine.set_budgets(Some(GPU_BUDGET + seed % 3 * (128 << 10)), None).unwrap();
+            }
+            simulation.reseed(seed);
+            self.run(&engine, seed).unwrap();
+        }
+        assert!(engine.statistics().bricks_evicted > SEEDS, "it all fits");
+    }
+}
+
+#[track_caller]
+fn expect(error: &Error, kind: ErrorKind, phrase: &str) {
+    assert!(error.kind() == kind && error.to_string().contains(phrase), "{error}");
+}
+
+/// Runs out of memory at the first call that can, then at the second, and so on until `attempt` gets through.
+fn exhaust_each<T>(simulation: &Simulation, attempt: impl Fn() -> Result<T>) -> T {
+    for calls in 0.. {
+        simulation.reseed(calls as u64);
+        simulation.exhaust_after(calls);
+        let outcome = attempt();
+        let has_failed = simulation.exhaust_after(-1) < 0;
+        match outcome {
+            Ok(made) if !has_failed && calls > 0 => return made,
+            Ok(_) => assert!(has_failed, "nothing is allocated"),
+            Err(error) => expect(&error, ErrorKind::Memory, "out of memory"),
+        }
+    }
+    unreachable!()
+}
+
+#[test]
+fn any_order_of_the_queues_gives_the_right_answers_and_no_wait_can_be_spared() {
+    if let Some(simulation) = Simulation::here() {
+        env::var(DROPPED_WAIT).iter().for_each(|kind| simulation.drop_wait(kind));
+        Workload::new().run_seeds(&simulation);
+        return print!("\n{}", simulation.waits());
+    }
+    let report = pass(&[]);
+    let waits: Vec<_> = report.lines().filter(|line| line.contains(" waits for the ")).collect();
+    assert!(waits.len() >= 4, "{report}");
+    for wait in waits {
+        let output = rerun(&[(DROPPED_WAIT, wait), UNVALIDATED]);
+        assert!(!output.status.success(), "nothing goes wrong unless {wait}");
+    }
+}
+
+#[test]
+fn running_out_of_memory_anywhere_is_a_clear_error_and_leaks_nothing() {
+    let Some(simulation) = Simulation::here() else { return drop(pass(&[UNVALIDATED])) };
+    let workload = Workload::new();
+    let engine = exhaust_each(&simulation, || workload.engine());
+    // The first sweep makes the pipelines, which moves the later calls up.
+    exhaust_each(&simulation, || workload.run(&engine, 0));
+    let objects = simulation.objects();
+    exhaust_each(&simulation, || workload.run(&engine, 0));
+    assert_eq!((simulation.objects(), engine.statistics().gpu_bytes), (objects, 0));
+    drop(engine);
+    assert_eq!(simulation.objects(), 0);
+}
+
+#[test]
+fn losing_the_device_anywhere_is_a_clear_error_and_leaks_nothing() {
+    let Some(simulation) = Simulation::here() else { return drop(pass(&[UNVALIDATED])) };
+    let workload = Workload::new();
+    for calls in std::iter::successors(Some(0), |calls| Some(calls + 1 + calls / 5)) {
+        simulation.reseed(calls as u64);
+        simulation.lose_after(calls);
+        let engine = workload.engine().unwrap();
+        let outcome = workload.run(&engine, 0);
+        if let Err(error) = &outcome {
+            expect(error, ErrorKind::Device, "make a new engine");
+            expect(&workload.run(&engine, 0).unwrap_err(), ErrorKind::Device, "make a new engine");
+        }
+        drop(engine);
+        assert_eq!(simulation.objects(), 0, "a loss at call {calls} leaks");
+        if outcome.is_ok() {
+            return assert!(calls > 20);
+        }
+    }
+}
+
+#[test]
+fn the_smallest_limits_allow_one_layer_and_more_are_refused_by_name() {
+    let Some(_simulation) = Simulation::here() else { return drop(pass(&[])) };
+    let (Workload { scene, .. }, engine) = (Workload::new(), drawing::engine());
+    // Picking takes the caster of several layers.
+    assert!(engine.view(&scene).unwrap().pick([8, 6]).unwrap().is_some());
+
+    let two = changed(&scene, |scene| scene.layers.push(scene.layers[0].clone()));
+    let refusal = engine.view(&two).and_then(|mut view| view.render()).unwrap_err();
+    assert_eq!(
+        refusal.to_string(),
+        "2 layers need 7 storage buffers in one shader, and this device allows 4"
+    );
+}
