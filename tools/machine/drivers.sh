@@ -3,6 +3,7 @@
 # unpacked into the cache folder and chosen by environment. The system's drivers stay as they are.
 
 SPARSE_DRIVER=$CACHE/lavapipe/icd.json
+SWIFTSHADER=$CACHE/swiftshader/icd.json
 FETCH_FAILED=$CACHE/lavapipe-failed
 
 driver_is_chosen() { [[ -n ${VK_ICD_FILENAMES:-}${VK_DRIVER_FILES:-} ]]; }
@@ -50,12 +51,12 @@ debian_mirrors() {
 }
 
 # Downloads with a source list and state of its own, which needs no root and leaves apt's untouched.
-download_backport() {
-    local package=$1 mirror
+download() {
+    local suite=$1 package=$2 mirror
     mkdir -p lists/partial cache
     for mirror in $(debian_mirrors); do
         echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=Packages]" \
-            "$mirror bookworm-backports main"
+            "$mirror $suite main"
     done >sources.list
     cat >apt.conf <<END
 #clear APT::Update::Pre-Invoke;
@@ -79,7 +80,7 @@ fetch_sparse_driver() {
     local folder=${SPARSE_DRIVER%/*} library
     say "unpacking lavapipe from bookworm-backports into $folder (no system driver is changed)"
     rm -rf "$folder" && mkdir -p "$folder/work" && cd "$folder/work" || return
-    quietly download_backport mesa-vulkan-drivers || return
+    quietly download bookworm-backports mesa-vulkan-drivers || return
     dpkg-deb --extract mesa-vulkan-drivers_*.deb . || return
     library=$folder/libvulkan_lvp.so
     mv usr/lib/*/libvulkan_lvp.so "$library" || return
@@ -93,6 +94,20 @@ fetch_sparse_driver() {
 }
 
 has_sparse_driver() { [[ -f $SPARSE_DRIVER ]] || exclusively fetch_sparse_driver; }
+
+# Debian has SwiftShader, an independent software driver, only inside Chromium's files.
+fetch_swiftshader() {
+    [[ ! -f $SWIFTSHADER ]] || return 0
+    local folder=${SWIFTSHADER%/*}
+    say "unpacking SwiftShader from chromium-common into $folder"
+    rm -rf "$folder" && mkdir -p "$folder/work" && cd "$folder/work" || return
+    quietly download bookworm chromium-common || return
+    dpkg-deb --extract chromium-common_*.deb . || return
+    mv usr/lib/chromium/{libvk_swiftshader.so,vk_swiftshader_icd.json} .. || return
+    cd .. && rm -rf work && mv vk_swiftshader_icd.json "$SWIFTSHADER"
+}
+
+has_swiftshader() { [[ -f $SWIFTSHADER ]] || exclusively fetch_swiftshader; }
 
 # Without this folder, Mesa's device selection prints a Wayland error at every start.
 need_runtime_folder() {
