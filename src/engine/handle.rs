@@ -20,7 +20,7 @@ use crate::source::Volume;
 /// refer to the same engine, which lives until the last of them, and of its views and readers, is dropped.
 #[derive(Clone)]
 pub struct Engine {
-    hub: SharedHub,
+    pub(super) hub: SharedHub,
 }
 
 impl Engine {
@@ -69,7 +69,7 @@ impl Engine {
                 "the box of {size:?} voxels at {first:?} is empty or leaves the volume of {whole:?}"
             )));
         }
-        self.hub.lock()?.invalidate(volume, first.into(), end - 1)
+        self.hub.lock()?.invalidate_with_results(volume, first.into(), end - 1)
     }
 
     /// Memory in use, and work done so far.

@@ -1,7 +1,7 @@
 //! The logical device, with what every resource needs from it: memory, names and a pipeline cache.
 
 use std::ffi::CString;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use ash::ext::debug_utils;
 use ash::vk;
@@ -25,6 +25,8 @@ pub(crate) struct Device {
     families: Vec<u32>,
     pub(super) debug: Option<debug_utils::Device>,
     pub(super) queue_lock: Option<Arc<dyn QueueLock>>,
+    /// Views and jobs have timelines of their own, and may share a queue.
+    pub(super) submitting: Mutex<()>,
 }
 
 struct Handle {
@@ -73,7 +75,8 @@ impl Device {
         }
         let heap = Heap::new(&instance.raw, adapter.raw, &handle.raw)?;
         let debug = instance.debug_names.then(|| debug_utils::Device::new(&instance.raw, &handle.raw));
-        Ok(Arc::new(Self { heap, handle, instance, adapter, roles, families, debug, queue_lock }))
+        let submitting = Mutex::default();
+        Ok(Arc::new(Self { heap, handle, instance, adapter, roles, families, debug, queue_lock, submitting }))
     }
 
     pub(super) fn raw(&self) -> &ash::Device {
@@ -86,6 +89,11 @@ impl Device {
 
     pub fn is_borrowed(&self) -> bool {
         !self.handle.owned
+    }
+
+    /// Whether Scoria's own threads may submit work while the host goes on with its own.
+    pub fn works_in_background(&self) -> bool {
+        self.handle.owned || self.queue_lock.is_some()
     }
 
     pub fn limits(&self) -> &vk::PhysicalDeviceLimits {

@@ -14,9 +14,9 @@ use crate::error::Result;
 const PUSH_BYTES: u32 = 128;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Shader {
+pub(crate) struct Shader<'a> {
     pub name: &'static str,
-    pub spirv: &'static [u8],
+    pub spirv: &'a [u8],
 }
 
 /// Embeds `glsl/<name>.comp`, as `build.rs` compiled it.
@@ -31,7 +31,7 @@ macro_rules! shader {
 pub(crate) use shader;
 
 pub(crate) struct PipelineDesc<'a> {
-    pub shader: Shader,
+    pub shader: Shader<'a>,
     pub sets: &'a [&'a BindingLayout],
     /// Specialization constants, in the order of their ids.
     pub constants: &'a [u32],
@@ -45,7 +45,8 @@ pub(crate) struct Pipeline {
 }
 
 impl Pipeline {
-    pub(super) fn new(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
+    /// A pipeline that the cache does not keep.
+    pub fn new(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
         let (device, name) = (&cache.device, desc.shader.name);
         let sets: Vec<_> = desc.sets.iter().map(|set| set.raw).collect();
         let push =
@@ -73,8 +74,8 @@ fn compile(
     let entries: Vec<_> = (0..desc.constants.len() as u32).map(entry).collect();
     let constants =
         vk::SpecializationInfo::default().map_entries(&entries).data(bytemuck::cast_slice(desc.constants));
-    // SAFETY: the SPIR-V comes from our own build and matches the layout. The module is not needed
-    // once the pipeline is made.
+    // SAFETY: the SPIR-V comes from our own build, or is a checked kernel, and matches the layout. The
+    // module is not needed once the pipeline is made.
     unsafe {
         let module = raw.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None)?;
         cache.device.name(module, desc.shader.name);

@@ -176,6 +176,7 @@ impl Queues {
         let offer = self.device.roles[role as usize];
         let queue = HostQueue { family: offer.family, index: offer.index };
         let timeline = &mut self.timelines[role as usize];
+        let _turn = self.device.submitting.lock();
         self.device.queue_lock.iter().for_each(|lock| lock.lock(queue));
         let sent = send(self.device.raw(), timeline.queue);
         self.device.queue_lock.iter().for_each(|lock| lock.unlock(queue));

@@ -156,7 +156,7 @@ impl Scene {
     }
 
     /// The crop box's faces, then the clip planes.
-    pub(super) fn planes(&self) -> impl Iterator<Item = ClipPlane> {
+    pub(crate) fn planes(&self) -> impl Iterator<Item = ClipPlane> {
         let faces =
             |Crop { min, max }| DVec3::AXES.into_iter().flat_map(move |axis| [(min, axis), (max, -axis)]);
         let faces = self

@@ -110,7 +110,7 @@ impl Setup {
     }
 
     /// The shader and, unless it is the caster of one layer, the number of volumes that it binds.
-    pub(super) fn caster(&self) -> (Shader, Option<u32>) {
+    pub(super) fn caster(&self) -> (Shader<'static>, Option<u32>) {
         match self.layers.len() {
             _ if !self.composed => (shader!("render/cast_rays"), None),
             1 => (shader!("render/compose_1"), Some(1)),

@@ -6,7 +6,7 @@ use crate::volume::Pyramid;
 
 /// A box of voxels of one level. With an apron it may reach outside the level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Block {
+pub(crate) struct Block {
     pub start: IVec3,
     pub size: UVec3,
 }
@@ -43,6 +43,17 @@ impl Block {
         Self { start, size: (self.end().min(other.end()) - start).as_uvec3() }
     }
 
+    /// The part inside `other`, if there is one.
+    pub fn overlap(self, other: Self) -> Option<Self> {
+        self.start.max(other.start).cmplt(self.end().min(other.end())).all().then(|| self.within(other))
+    }
+
+    /// The cells that it touches of a grid whose sides are `1 << shift`. It must not reach below zero.
+    pub fn coarsened(self, shift: UVec3) -> Self {
+        let first = self.start.as_uvec3() >> shift;
+        Self::new(first, ((self.end() - 1).as_uvec3() >> shift) + 1 - first)
+    }
+
     /// The place of a voxel in an array that holds this block.
     pub fn index(self, voxel: IVec3) -> usize {
         let (at, size) = ((voxel - self.start).as_usizevec3(), self.size.as_usizevec3());
@@ -68,7 +79,7 @@ pub(super) fn place_in(grid: UVec3, index: u64) -> UVec3 {
 }
 
 /// Fills all of `to`, repeating the nearest voxel of `from` where it reaches outside.
-pub(super) fn copy_padded(from: Block, source: &[u8], to: Block, target: &mut [u8], voxel_bytes: usize) {
+pub(crate) fn copy_padded(from: Block, source: &[u8], to: Block, target: &mut [u8], voxel_bytes: usize) {
     let shared = to.within(from);
     let before = (shared.start.x - to.start.x) as usize * voxel_bytes;
     let length = shared.size.x as usize * voxel_bytes;

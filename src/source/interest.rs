@@ -45,7 +45,7 @@ impl Interest {
 }
 
 /// Fails if this thread works for an interest that has ended.
-pub(super) fn check() -> Result<()> {
+pub(crate) fn check() -> Result<()> {
     match CURRENT.with_borrow(|current| current.as_ref().is_some_and(Interest::has_ended)) {
         true => Err(Error::new(ErrorKind::Cancelled, "the read is no longer wanted")),
         false => Ok(()),

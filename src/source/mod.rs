@@ -32,14 +32,17 @@ mod voxels;
 mod working_set;
 mod zarr;
 
+pub(crate) use assembled::read_box;
+pub(crate) use block::{Block, copy_padded};
 pub(crate) use bricks::BrickSource;
 pub(crate) use cache::folder as cache_folder;
 pub use cache_usage::{CachePart, CacheUsage, cache_usage, clear_cache};
+pub(crate) use convert::Revision;
 pub use convert::{ConvertOptions, convert};
 pub(crate) use generate::is_generator;
 pub use handle::Volume;
 pub use input::{Inspection, inspect};
-pub(crate) use interest::Interest;
+pub(crate) use interest::{Interest, check as check_interest};
 pub(crate) use objects::is_url;
 pub use objects::public_name;
 pub use options::{OpenOptions, Progress, ProgressCallback, RawLayout};

@@ -69,7 +69,7 @@ pub struct Progress {
 
 /// A function that hears about [`Progress`].
 #[derive(Clone)]
-pub struct ProgressCallback(pub(super) Arc<dyn Fn(Progress) -> ControlFlow<()> + Send + Sync>);
+pub struct ProgressCallback(pub(crate) Arc<dyn Fn(Progress) -> ControlFlow<()> + Send + Sync>);
 
 impl ProgressCallback {
     /// `callback` is called from the working threads, one call at a time. If it breaks, the work

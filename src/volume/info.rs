@@ -94,6 +94,21 @@ impl VolumeInfo {
         Ok(time * self.stacks_per_time() + if self.color { 0 } else { channel })
     }
 
+    /// One channel or one time point as a volume of its own; `None` keeps all.
+    pub(crate) fn selected(&self, channel: Option<u32>, time: Option<u32>) -> Result<Self> {
+        self.stack(channel.unwrap_or(0), time.unwrap_or(0))?;
+        Ok(Self {
+            channels: channel.map_or(self.channels, |_| 1),
+            timepoints: time.map_or(self.timepoints, |_| 1),
+            color: self.color && channel.is_none(),
+            channel_info: match channel {
+                Some(channel) => self.channel_info.get(channel as usize).cloned().into_iter().collect(),
+                None => self.channel_info.clone(),
+            },
+            ..self.clone()
+        })
+    }
+
     /// The smallest distance between neighbouring voxels.
     pub(crate) fn finest_spacing(&self) -> f64 {
         let spacing = self.geometry.spacing();

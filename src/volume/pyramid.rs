@@ -3,6 +3,7 @@
 use glam::UVec3;
 
 use super::VolumeInfo;
+use crate::error::{Error, Result};
 
 /// Voxels that a brick repeats from each neighbour: one for filtering and one for gradients.
 const APRON: u32 = 2;
@@ -109,6 +110,14 @@ impl Pyramid {
 
     pub fn level(&self, level: Level) -> &LevelShape {
         &self.levels[level.0 as usize]
+    }
+
+    /// The shape of a level that a caller names.
+    pub fn named_level(&self, level: u32) -> Result<LevelShape> {
+        self.levels.get(level as usize).copied().ok_or_else(|| {
+            let levels = self.levels.len();
+            Error::invalid(format!("there is no level {level}; the volume has {levels}, counted from 0"))
+        })
     }
 
     /// On each level, the bricks that hold any of these voxels of level 0, in their aprons too.

@@ -20,7 +20,7 @@ pub fn bar() -> ProgressCallback {
     })
 }
 
-fn bar_for(progress: Progress) -> ProgressBar {
+pub fn bar_for(progress: Progress) -> ProgressBar {
     ProgressBar::new(progress.total)
         .with_style(ProgressStyle::with_template(TEMPLATE).expect("the template is valid"))
         .with_message(progress.stage)
