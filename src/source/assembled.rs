@@ -1,4 +1,4 @@
-//! Puts boxes of level 0 together from bricks, so that anything that can be viewed can be converted.
+//! Puts boxes together from bricks, so that anything that can be viewed can be converted.
 
 use std::sync::Arc;
 
@@ -16,24 +16,37 @@ impl VoxelSource for Assembled {
     }
 
     fn read(&self, region: &Region, voxels: &mut [u8]) -> Result<()> {
-        if let Some(finest) = self.0.finest() {
-            return finest.read(region, voxels);
+        match self.0.finest() {
+            Some(finest) => finest.read(region, voxels),
+            None => {
+                let stack = self.info().stack(region.channel, region.time)?;
+                read_box(&*self.0, stack, Level(0), region.block(), voxels)
+            }
         }
-        let (info, pyramid) = (self.0.info(), self.0.pyramid());
-        let (stack, wanted) = (info.stack(region.channel, region.time)?, region.block());
-        // Aprons count as voxels, which spares the neighbours when a padded box is wanted.
-        let grid = pyramid.level(Level(0)).bricks;
-        let first = ((wanted.start.as_uvec3() + pyramid.apron()) / pyramid.brick()).min(grid - 1);
-        let last = (wanted.end() - 1).as_uvec3().saturating_sub(pyramid.apron()) / pyramid.brick();
-
-        let mut brick = vec![0; pyramid.padded_voxels() * info.voxel_bytes()];
-        let places = Block::new(first, last.saturating_sub(first) + 1).places();
-        let bricks: Vec<_> = places.map(|at| BrickId { stack, level: Level(0), at }).collect();
-        self.0.prepare(&bricks)?;
-        for id in bricks {
-            self.0.read(id, &mut brick)?;
-            copy_shared(Block::padded_brick(pyramid, id.at), &brick, wanted, voxels, info.voxel_bytes());
-        }
-        Ok(())
     }
+}
+
+/// Fills `voxels` with the stored values of a box inside a level.
+pub(crate) fn read_box(
+    source: &dyn BrickSource,
+    stack: u32,
+    level: Level,
+    wanted: Block,
+    voxels: &mut [u8],
+) -> Result<()> {
+    let (info, pyramid) = (source.info(), source.pyramid());
+    // Aprons count as voxels, which spares the neighbours when a padded box is wanted.
+    let grid = pyramid.level(level).bricks;
+    let first = ((wanted.start.as_uvec3() + pyramid.apron()) / pyramid.brick()).min(grid - 1);
+    let last = (wanted.end() - 1).as_uvec3().saturating_sub(pyramid.apron()) / pyramid.brick();
+
+    let mut brick = vec![0; pyramid.padded_voxels() * info.voxel_bytes()];
+    let places = Block::new(first, last.saturating_sub(first) + 1).places();
+    let bricks: Vec<_> = places.map(|at| BrickId { stack, level, at }).collect();
+    source.prepare(&bricks)?;
+    for id in bricks {
+        source.read(id, &mut brick)?;
+        copy_shared(Block::padded_brick(pyramid, id.at), &brick, wanted, voxels, info.voxel_bytes());
+    }
+    Ok(())
 }

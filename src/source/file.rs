@@ -33,12 +33,22 @@ impl NamedFile {
         Ok(Self { file, path: folder.join("(scratch file)") })
     }
 
+    /// Another handle of the same open file.
+    pub fn duplicate(&self) -> Result<Self> {
+        Ok(Self { file: self.file.try_clone().map_err(|cause| self.error(&cause))?, path: self.path.clone() })
+    }
+
     pub fn length(&self) -> Result<u64> {
         Ok(self.file.metadata().map_err(|cause| self.error(&cause))?.len())
     }
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         positional::write(&self.file, offset, bytes).map_err(|cause| self.error(&cause))
+    }
+
+    /// Waits until what was written is on the disk.
+    pub fn sync(&self) -> Result<()> {
+        self.file.sync_data().map_err(|cause| self.error(&cause))
     }
 
     pub fn error(&self, cause: &io::Error) -> Error {

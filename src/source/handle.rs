@@ -1,15 +1,19 @@
 //! The public handle of an open volume.
 
+use std::any::Any;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::convert::Shape;
+use super::file::{NamedFile, ReadAt};
 use super::input::Input;
 use super::on_demand::OnDemand;
+use super::store::Store;
 use super::{
     BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert, is_generator, public_name,
 };
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::volume::{LevelShape, VolumeInfo};
 
 /// An open volume. Clones are cheap and refer to the same voxels.
@@ -19,6 +23,8 @@ pub struct Volume {
     name: Arc<str>,
     /// What opens it again, from any folder. A host's volume has none.
     input: Option<Arc<Path>>,
+    /// Of a volume that is computed from another: that one, and `source` again.
+    derivation: Option<(Arc<Self>, Arc<dyn Any + Send + Sync>)>,
 }
 
 impl Volume {
@@ -42,12 +48,40 @@ impl Volume {
         }
         let whole =
             path.exists().then(|| std::path::absolute(path).ok()).flatten().filter(|_| !is_generator(path));
-        Ok(Self { source, input: Some(whole.as_deref().unwrap_or(Path::new(&*name)).into()), name })
+        Ok(Self {
+            source,
+            input: Some(whole.as_deref().unwrap_or(Path::new(&*name)).into()),
+            name,
+            derivation: None,
+        })
     }
 
     /// A volume whose voxels the program supplies on demand.
     pub fn from_source(source: impl VoxelSource + 'static) -> Result<Self> {
-        Ok(Self { source: Arc::new(OnDemand::new(source)?), name: "the host's volume".into(), input: None })
+        let source = Arc::new(OnDemand::new(source)?);
+        Ok(Self { source, name: "the host's volume".into(), input: None, derivation: None })
+    }
+
+    pub(super) fn of_store(source: Arc<dyn BrickSource>, path: &Path) -> Self {
+        let input = std::path::absolute(path).ok().map(Into::into);
+        Self { source, name: public_name(path).into(), input, derivation: None }
+    }
+
+    /// A volume that `source` computes from `origin`.
+    pub(crate) fn derived(source: impl BrickSource + 'static, name: &str, origin: &Self) -> Self {
+        let source = Arc::new(source);
+        let derivation = Some((Arc::new(origin.clone()), source.clone() as _));
+        Self { source, name: name.into(), input: None, derivation }
+    }
+
+    /// The volume that it is computed from, if any.
+    pub(crate) fn origin(&self) -> Option<&Self> {
+        self.derivation.as_ref().map(|(origin, _)| &**origin)
+    }
+
+    /// What computes it, if that is an `S`.
+    pub(crate) fn derived_by<S: Any>(&self) -> Option<&S> {
+        self.derivation.as_ref()?.1.downcast_ref()
     }
 
     /// The volume's shape, type and place.
@@ -67,7 +101,13 @@ impl Volume {
 
     /// Writes the volume to a file, as [`convert`](crate::convert) does.
     pub fn save(&self, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
-        convert::write(&Input::Bricks(self.source().clone()), self.name(), output.as_ref(), options)
+        let (output, shape) =
+            (output.as_ref(), if self.origin().is_some() { Shape::Cubes } else { Shape::Rows });
+        if let Some(path) = self.origin().and_then(Self::input) {
+            let input = output.exists().then(|| Input::open(path, &options.open).ok()).flatten();
+            convert::spare_input(path, input.as_ref().map(|(_, input)| input), output)?;
+        }
+        convert::write(&Input::Bricks(self.source().clone()), self.name(), output, shape, options)
     }
 
     pub(crate) fn source(&self) -> &Arc<dyn BrickSource> {
@@ -76,10 +116,15 @@ impl Volume {
 
     /// The shape of a level that a caller names.
     pub(crate) fn level(&self, level: u32) -> Result<LevelShape> {
-        self.source.pyramid().levels().get(level as usize).copied().ok_or_else(|| {
-            let levels = self.levels();
-            Error::invalid(format!("there is no level {level}; the volume has {levels}, counted from 0"))
-        })
+        self.source.pyramid().named_level(level)
+    }
+
+    /// The file that it was opened from, if that is a local store.
+    pub(crate) fn store_path(&self) -> Option<&Path> {
+        let mut head = [0; 8];
+        let path = self.input().filter(|path| path.is_absolute())?;
+        NamedFile::open(path).and_then(|file| file.read_at(0, &mut head)).ok()?;
+        Store::has_magic(&head).then_some(path)
     }
 
     pub(crate) fn input(&self) -> Option<&Path> {

@@ -49,7 +49,7 @@ impl Staged {
 
     pub fn commit(self) -> Result<()> {
         let Self { file, partial, replace } = self;
-        file.file.sync_data().map_err(|cause| file.error(&cause))?;
+        file.sync()?;
         let named = if replace { partial.persist(&file.path) } else { partial.persist_noclobber(&file.path) };
         named.map_err(|failure| match failure.error.kind() {
             io::ErrorKind::AlreadyExists => exists(&file.path),
@@ -120,7 +120,7 @@ fn exists(path: &Path) -> Error {
     Error::new(ErrorKind::Io, format!("{}: the file exists; use --force to replace it", path.display()))
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

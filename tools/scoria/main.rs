@@ -10,6 +10,8 @@ mod info;
 mod input;
 mod log;
 mod outcome;
+mod process;
+mod process_report;
 mod progress;
 mod render;
 mod verify;
@@ -34,6 +36,8 @@ enum Command {
     Bench(bench::Args),
     /// Convert a volume to a .scoria store, to .ome.zarr, to .nrrd or to .raw
     Convert(convert::Args),
+    /// Measure, classify or filter a volume, or a region of it
+    Process(process::Args),
     /// Describe a volume from its header
     Info(info::Args),
     /// Check every checksum and brick of a store
@@ -54,6 +58,7 @@ fn main() -> ExitCode {
         Command::Bench(args) => bench::run(args, started),
         Command::Devices(args) => devices::run(&args),
         Command::Convert(args) => convert::run(&args),
+        Command::Process(args) => process::run(&args, started),
         Command::Info(args) => info::run(&args),
         Command::Cache(args) => cache::run(&args),
         Command::Verify(args) => verify::run(&args),

@@ -3,12 +3,25 @@
 //! A client's turn is: [`settle`](Hub::settle) the last pass, admit what has arrived, submit its own
 //! pass, and [`collect`](Hub::collect) after it.
 
+mod bench;
+mod shares;
 mod traffic;
+mod turns;
+mod workshop;
 
 use std::collections::BTreeMap;
+use std::ops::{Deref, DerefMut};
+use std::path::Path;
 use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
+
+use glam::UVec3;
+use shares::{Budgets, Claim, Division};
+pub(super) use turns::Pace;
+use turns::{Presence, Turns};
+pub(super) use workshop::Lease;
+use workshop::{Annex, Workshop};
 
 use super::options::{self, EngineOptions};
 use super::report::Statistics;
@@ -30,12 +43,9 @@ pub(super) struct Hub {
     statistics: Statistics,
     /// Whether a host's shader is using a volume's set. Until it is back, the tables must not change.
     pub lent: bool,
-}
-
-#[derive(Clone, Copy)]
-struct Budgets {
-    gpu: u64,
-    ram: u64,
+    division: Division,
+    /// Where jobs work. The hub that is in there has none. Dropped after the threads that wait for it.
+    annex: Option<Annex>,
 }
 
 pub(super) struct Cache {
@@ -57,7 +67,13 @@ pub(super) struct Cache {
 
 /// The hub behind its lock. Calls from several threads take turns.
 #[derive(Clone)]
-pub(super) struct SharedHub(Arc<Mutex<Hub>>);
+pub(super) struct SharedHub(Arc<Mutex<Hub>>, Arc<Turns>);
+
+/// The hub for the length of a call, during which jobs hold back.
+pub(super) struct HubGuard<'a> {
+    hub: MutexGuard<'a, Hub>,
+    _call: Presence<'a>,
+}
 
 impl SharedHub {
     pub fn new(device: Arc<Device>, options: &EngineOptions) -> Result<Self> {
@@ -68,17 +84,10 @@ impl SharedHub {
         };
         let cache_dir =
             source::cache_folder(options.cache_dir.as_deref()).ok().map(|folder| folder.join("pipelines"));
-        Ok(Self(Arc::new(Mutex::new(Hub {
-            layout: Arc::new(volume_layout(&device, 1)?),
-            gpu: Gpu::new(device, cache_dir.as_deref())?,
-            caches: BTreeMap::new(),
-            loader: Loader::new(budgets.ram)?,
-            next_id: 0,
-            budgets,
-            pool: options.pool,
-            statistics: Statistics::default(),
-            lent: false,
-        }))))
+        let (mut hub, turns) =
+            (Hub::new(device.clone(), budgets, options.pool, cache_dir.as_deref())?, Arc::<Turns>::default());
+        hub.annex = Some(Annex(Arc::new(Workshop::new(device, options, turns.clone()))));
+        Ok(Self(Arc::new(Mutex::new(hub)), turns))
     }
 
     /// For calls that leave the tables alone.
@@ -87,18 +96,81 @@ impl SharedHub {
     }
 
     /// For calls that may change the tables.
-    pub fn lock(&self) -> Result<MutexGuard<'_, Hub>> {
-        let hub = self.0.lock().map_err(|_| {
-            Error::new(ErrorKind::Device, "the engine failed in an earlier call; make a new one")
-        })?;
+    pub fn lock(&self) -> Result<HubGuard<'_>> {
+        let hub = self.0.lock().map_err(|_| failed_before())?;
         match hub.lent {
             true => Err(Error::invalid("a reader's access has begun and not ended; end it first")),
-            false => Ok(hub),
+            false => Ok(HubGuard { hub, _call: self.1.call() }),
         }
     }
 }
 
+fn failed_before() -> Error {
+    Error::new(ErrorKind::Device, "the engine failed in an earlier call; make a new one")
+}
+
+impl Deref for HubGuard<'_> {
+    type Target = Hub;
+
+    fn deref(&self) -> &Hub {
+        &self.hub
+    }
+}
+
+impl DerefMut for HubGuard<'_> {
+    fn deref_mut(&mut self) -> &mut Hub {
+        &mut self.hub
+    }
+}
+
 impl Hub {
+    fn new(
+        device: Arc<Device>,
+        budgets: Budgets,
+        pool: Option<PoolKind>,
+        cache_dir: Option<&Path>,
+    ) -> Result<Self> {
+        Ok(Self {
+            layout: Arc::new(volume_layout(&device, 1)?),
+            gpu: Gpu::new(device, cache_dir)?,
+            caches: BTreeMap::new(),
+            loader: Loader::new(budgets.ram)?,
+            next_id: 0,
+            budgets,
+            pool,
+            statistics: Statistics::default(),
+            lent: false,
+            division: Division::default(),
+            annex: None,
+        })
+    }
+
+    /// Lets a job or a transient layer compute on a volume.
+    pub fn lease(&mut self, input: &Volume) -> Result<Lease> {
+        if !self.gpu.device.works_in_background() {
+            let problem =
+                "processing uses the host's queues from Scoria's threads; lend the device with a queue lock";
+            return Err(Error::new(ErrorKind::Unsupported, problem));
+        }
+        let lease = self.annex.as_ref().expect("only an engine's own hub is asked").0.lease(input);
+        self.balance().map(|()| lease)
+    }
+
+    /// As [`invalidate`](Self::invalidate), and forgets all that was computed from the volume too.
+    pub fn invalidate_with_results(&mut self, volume: &Volume, first: UVec3, last: UVec3) -> Result<()> {
+        self.workshop().map_or(Ok(()), |workshop| workshop.invalidate(volume, first, last))?;
+        let results =
+            self.caches.values().map(|cache| &cache.volume).filter(|it| it.origin() == Some(volume));
+        for result in results.cloned().collect::<Vec<_>>() {
+            self.invalidate(&result, UVec3::ZERO, UVec3::from(result.info().size) - 1)?;
+        }
+        self.invalidate(volume, first, last)
+    }
+
+    fn workshop(&self) -> Option<&Workshop> {
+        self.annex.as_ref().map(|annex| &*annex.0)
+    }
+
     /// Joins the users of a volume's cache, making it if there is none. Its memory comes with
     /// [`balance`](Self::balance).
     pub fn acquire(&mut self, volume: &Volume) -> FeedId {
@@ -151,12 +223,14 @@ impl Hub {
     fn share_ram(&mut self) -> Result<()> {
         let sets =
             || self.caches.values().filter_map(|cache| Some((cache, cache.feed.source.working_set()?)));
-        let (mut left, mut shares) = (self.budgets.ram, Vec::new());
+        let for_jobs =
+            self.workshop().filter(|workshop| workshop.is_leased()).map_or(0, |_| self.ram_for_jobs());
+        let (budget, mut shares) = (self.budgets.ram - for_jobs, Vec::new());
         for (cache, set) in sets() {
-            let share = set.share_of(self.budgets.ram, sets().count());
+            let share = set.share_of(budget, sets().count());
             shares.push((set, share.map_err(|failure| failure.about(cache.volume.name()))?));
         }
-        left -= shares.iter().map(|(_, share)| share).sum::<u64>();
+        let left = budget - shares.iter().map(|(_, share)| share).sum::<u64>();
         let each = left / self.caches.len().max(1) as u64;
         self.caches.values().try_for_each(|cache| cache.check_ram(self.budgets.ram, each))?;
         shares.into_iter().for_each(|(set, share)| set.set_budget(share));
@@ -164,23 +238,29 @@ impl Hub {
         Ok(())
     }
 
-    /// Gives every volume an equal share of the GPU budget, or what it needs if that is less. A
-    /// cache whose share changes starts again empty, and refills from RAM.
+    fn ram_for_jobs(&self) -> u64 {
+        self.budgets.ram / if self.caches.is_empty() { 1 } else { 2 }
+    }
+
+    /// Gives every cache and the workshop their [`shares`] of the GPU budget. A cache whose share
+    /// changes starts again empty, and refills from RAM.
     pub fn balance(&mut self) -> Result<()> {
         self.share_ram()?;
-        let mut needs: Vec<_> = self.caches.iter().map(|(&id, cache)| (cache.need, id)).collect();
-        needs.sort_unstable();
-        let (mut left, mut changes) = (self.budgets.gpu, Vec::new());
-        for (rank, &(need, id)) in needs.iter().enumerate() {
-            let (cache, share) = (&self.caches[&id], need.min(left / (needs.len() - rank) as u64));
-            left -= share;
-            let held = cache.residency.as_ref().map(|(_, held)| *held);
+        let mut claims: Vec<_> = self.caches.values().map(Cache::claim).collect();
+        let has_jobs = self.workshop().map(Workshop::is_leased);
+        let (division, mut changes) =
+            (self.division.after(self.budgets.gpu, has_jobs, &mut claims), Vec::new());
+        for ((&id, cache), claim) in self.caches.iter().zip(claims) {
+            let (held, share) = (cache.claim().share, claim.share.expect("every claim gets a share"));
             if held != Some(share) {
                 cache.footprint(share).map_err(|failure| failure.about(cache.volume.name()))?;
                 changes.push((held.is_none_or(|held| held < share), id, share));
             }
         }
         // Those that shrink go first, so that the budget holds at every moment.
+        let for_jobs = Budgets { gpu: division.jobs, ram: self.ram_for_jobs() };
+        self.workshop().inspect(|workshop| workshop.set_share(for_jobs.min(workshop.share())));
+        self.division = division;
         changes.sort_unstable();
         for (_, id, share) in changes {
             self.settle(id)?;
@@ -199,6 +279,10 @@ impl Hub {
             );
             cache.residency = Some((residency, share));
         }
+        if let Some(workshop) = self.workshop() {
+            workshop.set_share(for_jobs);
+            workshop.turns.set_company(!self.caches.is_empty());
+        }
         Ok(())
     }
 
@@ -211,8 +295,9 @@ impl Hub {
         (&mut self.gpu, self.caches.get_mut(&id).expect("a user holds the cache").residency())
     }
 
-    /// As [`resident`](Self::resident), for a client of several volumes.
+    /// As [`resident`](Self::resident), for a view's pass over several volumes. It earns jobs a turn.
     pub fn residents(&mut self, ids: impl Iterator<Item = FeedId>) -> (&mut Gpu, Vec<&Residency>) {
+        self.workshop().inspect(|workshop| workshop.turns.note_pass());
         let residency =
             |id| &self.caches[&id].residency.as_ref().expect("the hub is balanced before it is used").0;
         (&mut self.gpu, ids.map(residency).collect())
@@ -226,7 +311,9 @@ impl Hub {
             gpu_bytes: ledger.budgeted,
             gpu_bytes_peak: ledger.budgeted_peak,
             management_bytes: ledger.management,
-            ram_bytes: self.loader.ram_bytes() + sets.map(WorkingSet::bytes).sum::<u64>(),
+            ram_bytes: self.loader.ram_bytes()
+                + self.workshop().map_or(0, Workshop::ram_bytes)
+                + sets.map(WorkingSet::bytes).sum::<u64>(),
             bricks_missed: self.loader.bricks_missed,
             bricks_rescued: self.loader.bricks_rescued(),
             bytes_loaded: self.loader.bytes_loaded,
@@ -258,6 +345,11 @@ impl Cache {
         cache.need =
             cache.footprint(u64::MAX).map_or(u64::MAX, |whole| whole.bytes() + whole.bytes() / 4 + (8 << 20));
         cache
+    }
+
+    fn claim(&self) -> Claim {
+        let share = self.residency.as_ref().map(|(_, held)| *held);
+        Claim { need: self.need, is_transient: self.volume.origin().is_some(), share }
     }
 
     fn footprint(&self, budget: u64) -> Result<Footprint> {

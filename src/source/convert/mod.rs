@@ -4,6 +4,7 @@ mod build;
 mod downsample;
 mod export;
 mod ome_zarr;
+mod revise;
 mod select;
 mod summarize;
 mod tiles;
@@ -11,11 +12,16 @@ mod widen;
 
 use std::path::Path;
 
+use glam::UVec3;
+
 pub(super) use build::build_store;
 pub(super) use downsample::downsample;
+pub(crate) use revise::Revision;
 use select::Selection;
+pub(super) use tiles::Shape;
 use widen::Widened;
 
+use super::flat::Layout;
 use super::formats::nrrd;
 use super::input::Input;
 use super::staged::{Staged, StagedFolder};
@@ -52,9 +58,15 @@ enum Target {
 pub fn convert(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
     let (path, output) = (input.as_ref(), output.as_ref());
     let (_, input) = Input::open(path, &options.open)?;
-    let files = match &input {
-        Input::Bricks(_) => vec![zarr::root(path).unwrap_or(path)],
-        Input::Plain(reader) => reader.files(),
+    spare_input(path, Some(&input), output)?;
+    write(&input, &public_name(path), output, Shape::Rows, options)
+}
+
+/// Refuses an output that is, or holds, a file of the input at `path`.
+pub(super) fn spare_input(path: &Path, input: Option<&Input>, output: &Path) -> Result<()> {
+    let files = match input {
+        Some(Input::Plain(reader)) => reader.files(),
+        _ => vec![zarr::root(path).unwrap_or(path)],
     };
     if let Ok(existing) = output.canonicalize()
         && files.iter().any(|file| file.canonicalize().is_ok_and(|file| file.starts_with(&existing)))
@@ -62,11 +74,17 @@ pub fn convert(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &Conv
         let problem = "the output would replace the input; choose another name";
         return Err(Error::invalid(problem).about(output.display()));
     }
-    write(&input, &public_name(path), output, options)
+    Ok(())
 }
 
 /// `name` is what messages call the input.
-pub(super) fn write(input: &Input, name: &str, output: &Path, options: &ConvertOptions) -> Result<()> {
+pub(super) fn write(
+    input: &Input,
+    name: &str,
+    output: &Path,
+    shape: Shape,
+    options: &ConvertOptions,
+) -> Result<()> {
     let target = Target::of(output)?;
     let default = (target == Target::Raw).then_some(0);
     let selection = Selection::new(input.info(), options.channel.or(default), options.time.or(default))
@@ -83,14 +101,14 @@ pub(super) fn write(input: &Input, name: &str, output: &Path, options: &ConvertO
     let output = Staged::create(output, options.force)?;
     let voxels = selection.of(input.voxels(output.folder(), open)?);
     match target {
-        Target::Store => build_store(&voxels, &info, &output, open)?,
+        Target::Store => build::build_in(shape, &voxels, &info, &output, open)?,
         Target::Nrrd if info.voxel_type == VoxelType::F16 => {
             tracing::warn!("{name}: NRRD has no float16, so the same values are written as float32");
             let wide = Widened::new(&voxels, &info);
-            export::array(&wide, &nrrd::header_for(&wide.info), &output.file, open)?;
+            export::array(&wide, &nrrd::header_for(&wide.info), &output.file, shape, open)?;
         }
-        Target::Nrrd => export::array(&voxels, &nrrd::header_for(&info), &output.file, open)?,
-        _ => export::array(&voxels, "", &output.file, open)?,
+        Target::Nrrd => export::array(&voxels, &nrrd::header_for(&info), &output.file, shape, open)?,
+        _ => export::array(&voxels, "", &output.file, shape, open)?,
     }
     output.commit()
 }
@@ -106,6 +124,11 @@ fn beside_working_set(input: &Input, options: &OpenOptions) -> Result<OpenOption
         *budget -= share;
     }
     Ok(options)
+}
+
+/// The plain arrays that hold boxes of these sizes, one for each level.
+fn layouts(info: &VolumeInfo, sizes: impl Iterator<Item = UVec3>) -> Result<Vec<Layout>> {
+    sizes.map(|size| Layout::stacked(VolumeInfo { size: size.into(), ..info.clone() })).collect()
 }
 
 impl Target {

@@ -17,12 +17,12 @@ use super::summarize::summarize;
 use crate::error::{Error, Result};
 use crate::source::block::{Block, Buffer, copy_shared, place_in};
 use crate::source::file::NamedFile;
-use crate::source::flat::{Flat, Layout};
+use crate::source::flat::Flat;
 use crate::source::staged::StagedFolder;
 use crate::source::task::{Stage, Workers};
 use crate::source::zarr::describe;
 use crate::source::{OpenOptions, Region, VoxelSource};
-use crate::volume::{LevelShape, Pyramid, VolumeInfo};
+use crate::volume::{Pyramid, VolumeInfo};
 
 /// Chunks in a shard. Shards are slabs, which suits inputs that are stored slice by slice.
 const SHARD: UVec3 = UVec3::new(8, 8, 1);
@@ -37,9 +37,7 @@ pub(super) fn write(
     options: &OpenOptions,
 ) -> Result<()> {
     let pyramid = Pyramid::new(info);
-    let layout_of =
-        |level: &LevelShape| Layout::stacked(VolumeInfo { size: level.size.into(), ..info.clone() });
-    let layouts = pyramid.levels().iter().map(layout_of).collect::<Result<Vec<_>>>()?;
+    let layouts = super::layouts(info, pyramid.levels().iter().map(|level| level.size))?;
     let chunk_bytes = 8 * pyramid.brick().element_product() as usize * info.voxel_bytes();
     let spare = SPARE_CHUNKS * chunk_bytes + COMPRESSOR_BYTES;
     let workers = Workers::new(options, spare + 2 * chunk_bytes)?;

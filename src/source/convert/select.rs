@@ -18,17 +18,7 @@ pub(super) struct Selected {
 
 impl Selection {
     pub fn new(whole: &VolumeInfo, channel: Option<u32>, time: Option<u32>) -> Result<Self> {
-        whole.stack(channel.unwrap_or(0), time.unwrap_or(0))?;
-        let info = VolumeInfo {
-            channels: channel.map_or(whole.channels, |_| 1),
-            timepoints: time.map_or(whole.timepoints, |_| 1),
-            color: whole.color && channel.is_none(),
-            channel_info: match channel {
-                Some(channel) => whole.channel_info.get(channel as usize).cloned().into_iter().collect(),
-                None => whole.channel_info.clone(),
-            },
-            ..whole.clone()
-        };
+        let info = whole.selected(channel, time)?;
         Ok(Self { info, channel, time })
     }
 

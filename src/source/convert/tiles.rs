@@ -12,6 +12,8 @@ use crate::volume::{Level, Pyramid, VolumeInfo};
 
 /// Larger tiles fall out of the processor's caches and gain nothing.
 const TILE_BYTES_MAX: u64 = 4 << 20;
+/// Unless each is computed from a margin around it, which is less of a large tile.
+const CUBE_BYTES_MAX: u64 = 12 << 20;
 /// A thread holds its tile, the next level's part of it, bricks being encoded and written, and
 /// perhaps all four channels of a colour that it takes one from.
 const TILES_PER_THREAD: usize = 12;
@@ -24,49 +26,107 @@ pub(super) struct Tile {
     pub voxels: Block,
 }
 
+/// Which tiles a source gives most cheaply.
+#[derive(Clone, Copy)]
+pub(in crate::source) enum Shape {
+    /// Long along x, then y, which makes for the longest reads.
+    Rows,
+    /// With the least surface.
+    Cubes,
+}
+
+/// Evenly spaced stacks.
+#[derive(Clone, Copy)]
+pub(super) struct Stacks {
+    first: u32,
+    step: u32,
+    count: u32,
+}
+
+impl Stacks {
+    pub fn all(info: &VolumeInfo) -> Self {
+        Self::of(info, None, None)
+    }
+
+    /// Those of one channel or one time point, which must exist.
+    pub fn of(info: &VolumeInfo, channel: Option<u32>, time: Option<u32>) -> Self {
+        let (channel, channels) = (channel.filter(|_| !info.color), info.stacks_per_time());
+        Self {
+            first: time.unwrap_or(0) * channels + channel.unwrap_or(0),
+            step: channel.map_or(1, |_| channels),
+            count: channel.map_or(channels, |_| 1) * time.map_or(info.timepoints, |_| 1),
+        }
+    }
+
+    pub fn iter(self) -> impl ExactSizeIterator<Item = u32> {
+        (0..self.count).map(move |index| self.first + index * self.step)
+    }
+}
+
 pub(super) struct Tiling<'a> {
     workers: Workers,
     pyramid: &'a Pyramid,
-    stacks: u32,
+    pub stacks: Stacks,
+    shape: Shape,
     brick_bytes: usize,
 }
 
 impl<'a> Tiling<'a> {
-    pub fn new(info: &VolumeInfo, pyramid: &'a Pyramid, options: &OpenOptions) -> Result<Self> {
+    pub fn new(
+        info: &VolumeInfo,
+        pyramid: &'a Pyramid,
+        stacks: Stacks,
+        shape: Shape,
+        options: &OpenOptions,
+    ) -> Result<Self> {
         let brick_bytes = pyramid.padded_voxels() * info.voxel_bytes();
         let workers = Workers::new(options, TILES_PER_THREAD * brick_bytes)?;
-        Ok(Self { workers, pyramid, stacks: info.stacks(), brick_bytes })
+        Ok(Self { workers, pyramid, stacks, shape, brick_bytes })
     }
 
     /// The most that a tile holds, aprons included.
     pub fn tile_bytes(&self) -> usize {
-        (self.workers.bytes_each / TILES_PER_THREAD as u64).min(TILE_BYTES_MAX) as usize
+        let most = match self.shape {
+            Shape::Rows => TILE_BYTES_MAX,
+            Shape::Cubes => CUBE_BYTES_MAX,
+        };
+        (self.workers.bytes_each / TILES_PER_THREAD as u64).min(most) as usize
     }
 
-    /// Gives every tile of a level, in every stack, to `job`.
+    /// Gives every tile of a box of a level's bricks, in each of the stacks, to `job`.
     pub fn run<Scratch: Default>(
         &self,
         level: Level,
+        all: Block,
         job: impl Fn(&Tile, &mut Scratch) -> Result<()> + Sync,
     ) -> Result<()> {
         let (level, brick) = (self.pyramid.level(level), self.pyramid.brick());
-        let shape = self.tile_shape(level.bricks);
-        let grid = (level.bricks - 1) / shape + 1;
+        let shape = self.tile_shape(all.size);
+        let grid = (all.size - 1) / shape + 1;
         let per_stack = grid.as_u64vec3().element_product();
-        self.workers.run(per_stack * u64::from(self.stacks), |index, scratch| {
-            let first = place_in(grid, index % per_stack) * shape;
-            let bricks = Block::new(first, shape).within(Block::whole(level.bricks));
+        self.workers.run(per_stack * u64::from(self.stacks.count), |index, scratch| {
+            let first = all.start.as_uvec3() + place_in(grid, index % per_stack) * shape;
+            let bricks = Block::new(first, shape).within(all);
             let voxels = Block::new(first * brick, bricks.size * brick).within(Block::whole(level.size));
-            job(&Tile { stack: (index / per_stack) as u32, bricks, voxels }, scratch)
+            let stack = self.stacks.first + (index / per_stack) as u32 * self.stacks.step;
+            job(&Tile { stack, bricks, voxels }, scratch)
         })
     }
 
-    /// Grows along x first, then y, then z, which makes for the longest reads.
     fn tile_shape(&self, bricks: UVec3) -> UVec3 {
         let mut room = (self.tile_bytes() / self.brick_bytes).max(1) as u32;
-        let mut shape = UVec3::ONE;
-        for axis in 0..3 {
-            shape[axis] = bricks[axis].min(room);
+        let (mut shape, mut axes) = (UVec3::ONE, [0, 1, 2]);
+        if let Shape::Cubes = self.shape {
+            axes.sort_by_key(|&axis| bricks[axis]);
+        }
+        for (axis, axes_left) in axes.into_iter().zip([3.0, 2.0, 1.0]) {
+            shape[axis] = match self.shape {
+                Shape::Rows => bricks[axis].min(room),
+                Shape::Cubes => {
+                    let side = (f64::from(room).powf(1.0 / axes_left).round() as u32).clamp(1, room);
+                    bricks[axis].div_ceil(bricks[axis].div_ceil(side))
+                }
+            };
             room /= shape[axis];
         }
         shape

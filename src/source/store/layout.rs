@@ -106,6 +106,7 @@ impl Record {
 }
 
 /// Numbers the bricks: x fastest, then y, z, level and stack.
+#[derive(Clone)]
 pub(super) struct Numbering {
     pub pyramid: Pyramid,
     pub count: u64,

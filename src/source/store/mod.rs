@@ -3,12 +3,14 @@
 mod backing;
 mod codec;
 mod description;
+mod editor;
 mod layout;
 mod mapping;
 mod reader;
 mod verify;
 mod writer;
 
+pub(super) use editor::Editor;
 pub(super) use reader::Store;
 pub use verify::verify;
 pub(super) use writer::{Batch, StoreWriter};

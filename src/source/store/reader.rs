@@ -50,12 +50,15 @@ impl Store {
 
     /// Maps a local file.
     pub fn open(path: &Path) -> Result<Self> {
-        let file = NamedFile::open(path)?;
-        let length = file.length()?;
-        let mut head = vec![0; length.min(HEAD_BYTES) as usize];
+        Self::map(NamedFile::open(path)?).map(|(store, _)| store)
+    }
+
+    pub(super) fn map(file: NamedFile) -> Result<(Self, Header)> {
+        let mut head = vec![0; file.length()?.min(HEAD_BYTES) as usize];
         file.read_at(0, &mut head)?;
-        let (header, has_spare_header) = read_header(path, head, length)?;
-        Self::new(Backing::Mapped(Mapping::new(file, header.end)?), &header, has_spare_header)
+        // The length is taken after the header, which a writer may just have committed.
+        let (header, has_spare_header) = read_header(&file.path, head, file.length()?)?;
+        Ok((Self::new(Backing::Mapped(Mapping::new(file, header.end)?), &header, has_spare_header)?, header))
     }
 
     /// Maps a local file, unless the options put the disk cache in front of it, or fetches a URL.
@@ -145,7 +148,7 @@ impl Store {
         [self.directory + page * LINK_BYTES, LINK_BYTES]
     }
 
-    fn page_span(&self, page: u64) -> Result<Option<Span>> {
+    pub(super) fn page_span(&self, page: u64) -> Result<Option<Span>> {
         let unseal = |bytes: &[u8]| Link::unseal(bytes, self.identity ^ page);
         let count = PAGE_RECORDS.min(self.numbering.count.saturating_sub(page * PAGE_RECORDS));
         Ok(self

@@ -1,7 +1,7 @@
-//! Writes a new store from many threads, in any order, with no memory that grows with the volume.
+//! Writes bricks from many threads, in any order, with no memory that grows with the volume.
 //!
-//! The index has a fixed place before the bricks, so each record goes straight to the file. The
-//! header is written last: until then the file is not a store.
+//! The pages of the index have their places before any brick is added, so each record goes straight to
+//! the file. The header is written last: until then a new file is not a store, and an old one is unchanged.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -23,8 +23,8 @@ pub(in crate::source) struct StoreWriter<'a> {
     info: &'a VolumeInfo,
     numbering: Numbering,
     header: Header,
-    /// The offset of the first record.
-    records: u64,
+    /// The offset of the first record, where all pages follow each other.
+    records: Option<u64>,
     end: AtomicU64,
 }
 
@@ -57,7 +57,17 @@ impl<'a> StoreWriter<'a> {
         };
         let records = header.directory + numbering.pages() * LINK_BYTES;
         let end = AtomicU64::new(records + numbering.count * RECORD_BYTES);
-        Ok(Self { file, info, numbering, header, records, end })
+        Ok(Self { file, info, numbering, header, records: Some(records), end })
+    }
+
+    /// Goes on at the end that `header` states. Its directory leads to pages that may be written over.
+    pub(super) fn appending(
+        file: &'a NamedFile,
+        info: &'a VolumeInfo,
+        numbering: Numbering,
+        header: Header,
+    ) -> Self {
+        Self { file, info, numbering, header, records: None, end: header.end.into() }
     }
 
     /// Adds a padded brick to a batch.
@@ -85,9 +95,11 @@ impl<'a> StoreWriter<'a> {
             }
             record.sealed(self.header.identity ^ number)
         };
-        for run in batch.records.chunk_by(|before, after| before.0 + 1 == after.0) {
+        for run in
+            batch.records.chunk_by(|before, after| before.0 + 1 == after.0 && after.0 % PAGE_RECORDS != 0)
+        {
             let records: Vec<_> = run.iter().map(finished).collect();
-            self.file.write_at(self.records + run[0].0 * RECORD_BYTES, bytemuck::cast_slice(&records))?;
+            self.file.write_at(self.place_of(run[0].0)?, bytemuck::cast_slice(&records))?;
         }
         batch.bytes.clear();
         batch.records.clear();
@@ -97,23 +109,39 @@ impl<'a> StoreWriter<'a> {
     /// The summary of a brick that has been flushed.
     pub fn summary(&self, brick: BrickId) -> Result<Summary> {
         let mut record = Record::zeroed();
-        let offset = self.records + self.numbering.number(brick) * RECORD_BYTES;
+        let offset = self.place_of(self.numbering.number(brick))?;
         self.file.read_at(offset, bytemuck::bytes_of_mut(&mut record))?;
         Ok(record.summary())
     }
 
-    /// Makes the file a store. Every brick must have been flushed.
+    fn place_of(&self, number: u64) -> Result<u64> {
+        if let Some(records) = self.records {
+            return Ok(records + number * RECORD_BYTES);
+        }
+        let (mut link, page) = (Link::zeroed(), number / PAGE_RECORDS);
+        self.file.read_at(self.header.directory + page * LINK_BYTES, bytemuck::bytes_of_mut(&mut link))?;
+        Ok(link.page + number % PAGE_RECORDS * RECORD_BYTES)
+    }
+
+    /// Makes a new file a store. Every brick must have been flushed.
     pub fn finish(self) -> Result<()> {
         for page in 0..self.numbering.pages() {
-            let link = Link { page: self.records + page * PAGE_RECORDS * RECORD_BYTES, ..Link::zeroed() };
-            let link = link.sealed(self.header.identity ^ page);
-            self.file.write_at(self.header.directory + page * LINK_BYTES, bytes_of(&link))?;
+            write_link(self.file, &self.header, page, self.place_of(page * PAGE_RECORDS)?)?;
         }
-        // Waiting for the disk now leaves only a moment in which a partial file has a header.
-        self.file.file.sync_data().map_err(|cause| self.file.error(&cause))?;
-        let header = Header { end: self.end.into_inner(), ..self.header }.sealed(0);
-        self.file.write_at(0, bytemuck::cast_slice(&[header; 2]))
+        self.file.write_at(0, bytemuck::cast_slice(&[self.settle()?; 2]))
     }
+
+    /// Waits for the disk, and returns the header that commits what was flushed.
+    pub(super) fn settle(self) -> Result<Header> {
+        self.file.sync()?;
+        Ok(Header { end: self.end.into_inner(), ..self.header }.sealed(0))
+    }
+}
+
+/// Says in the header's directory where a page is.
+pub(super) fn write_link(file: &NamedFile, header: &Header, page: u64, place: u64) -> Result<()> {
+    let link = Link { page: place, ..Link::zeroed() }.sealed(header.identity ^ page);
+    file.write_at(header.directory + page * LINK_BYTES, bytes_of(&link))
 }
 
 impl Batch {

@@ -1,0 +1,5 @@
+#version 450
+
+#define SIDE 3
+#define LOOP [[unroll]]
+#include "process/median.glsl"

@@ -1,0 +1,116 @@
+//! A user's own operator, from GLSL or from SPIR-V.
+
+use std::io::{self, Read};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::{env, fmt, fs};
+
+use super::spirv;
+use crate::error::{Error, ErrorKind, Result};
+
+const MOST_HALO: u32 = 256;
+const MOST_BYTES: u64 = 16 << 20;
+const HEADERS: [(&str, &str); 2] = [
+    ("scoria.glsl", include_str!("../../glsl/scoria.glsl")),
+    ("scoria_kernel.glsl", include_str!("../../glsl/scoria_kernel.glsl")),
+];
+
+/// A compiled `float scoria_kernel(ivec3 voxel)`, as `scoria_kernel.glsl` describes it.
+///
+/// A kernel is a program: the driver runs it unchecked, and nothing stops one that never returns.
+#[derive(Clone, PartialEq)]
+pub struct Kernel {
+    pub(super) name: Arc<str>,
+    pub(super) spirv: Arc<[u8]>,
+    halo: [u32; 3],
+}
+
+impl Kernel {
+    /// Reads SPIR-V, or GLSL that `glslc` compiles. `halo` is how far it looks along x, y and z.
+    pub fn load(path: impl AsRef<Path>, halo: [u32; 3]) -> Result<Self> {
+        let (path, mut bytes) = (path.as_ref(), Vec::new());
+        let failed = |cause| Error::io(path, &cause);
+        if !path.metadata().map_err(failed)?.is_file() {
+            return Err(Error::data(path, "this is a folder, a pipe or a device; name a file"));
+        }
+        fs::File::open(path)
+            .and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes))
+            .map_err(failed)?;
+        let name = path.display().to_string();
+        if bytes.starts_with(&spirv::MAGIC.to_le_bytes()) {
+            return Self::new(&name, bytes, halo);
+        }
+        match String::from_utf8(bytes) {
+            Ok(source) if !source.contains('\0') => {
+                Self::new(&name, compile(&source, &name, path.parent())?, halo)
+            }
+            _ => Err(Error::data(path, "this is neither SPIR-V nor GLSL in UTF-8")),
+        }
+    }
+
+    /// Compiles GLSL with `glslc`, or with the program that `SCORIA_GLSLC` names.
+    pub fn from_glsl(source: &str, halo: [u32; 3]) -> Result<Self> {
+        Self::new("kernel", compile(source, "kernel", None)?, halo)
+    }
+
+    /// Takes a compute shader that includes `scoria_kernel.glsl`. It needs no compiler.
+    pub fn from_spirv(spirv: &[u8], halo: [u32; 3]) -> Result<Self> {
+        Self::new("kernel", spirv.into(), halo)
+    }
+
+    /// How far it looks along x, y and z.
+    pub fn halo(&self) -> [u32; 3] {
+        self.halo
+    }
+
+    fn new(name: &str, spirv: Vec<u8>, halo: [u32; 3]) -> Result<Self> {
+        if halo.iter().any(|&side| side > MOST_HALO) {
+            return Err(Error::invalid(format!("{name}: a halo can reach {MOST_HALO} voxels, not {halo:?}")));
+        }
+        spirv::check(&spirv).map_err(|problem| Error::data(Path::new(name), problem))?;
+        Ok(Self { name: name.into(), spirv: spirv.into(), halo })
+    }
+}
+
+impl fmt::Debug for Kernel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Kernel").field("name", &self.name).field("halo", &self.halo).finish()
+    }
+}
+
+/// The source needs no `#version` and no `#include`. Its own includes are looked for in `home`.
+fn compile(source: &str, name: &str, home: Option<&Path>) -> Result<Vec<u8>> {
+    let failed =
+        |cause: io::Error| Error::io(&env::temp_dir(), &cause).about(format!("cannot compile {name}"));
+    let folder = tempfile::tempdir().map_err(failed)?;
+    let lines = source.trim_start_matches('\u{feff}').lines();
+    let own: Vec<_> =
+        lines.map(|line| if line.trim_start().starts_with("#version") { "" } else { line }).collect();
+    let label = name.replace(['"', '\\', '\n', '\r'], "/");
+    let whole =
+        format!("#version 450\n#include \"scoria_kernel.glsl\"\n#line 1 \"{label}\"\n{}\n", own.join("\n"));
+    let main = ("main.comp", &*whole);
+    for (name, text) in HEADERS.into_iter().chain([main]) {
+        fs::write(folder.path().join(name), text).map_err(failed)?;
+    }
+
+    let program = env::var_os("SCORIA_GLSLC").filter(|program| !program.is_empty()).unwrap_or("glslc".into());
+    let mut glslc = Command::new(&program);
+    glslc.args(["--target-env=vulkan1.2", "-O", "-o", "-", "-I"]).arg(folder.path());
+    glslc.args(home.map(|home| Path::new(".").join(home)).iter().flat_map(|home| [Path::new("-I"), home]));
+    let output = glslc.arg(folder.path().join(main.0)).stdin(Stdio::null()).output().map_err(|cause| {
+        let problem = format!("cannot run {}: {cause}; install glslc, or give SPIR-V", program.display());
+        Error::new(ErrorKind::Unsupported, problem).about(name)
+    })?;
+    if output.status.success() {
+        return Ok(output.stdout);
+    }
+    let said =
+        String::from_utf8_lossy(&output.stderr).replace(&*folder.path().join(main.0).to_string_lossy(), name);
+    let hint = match said.contains("No function definition") {
+        true => "\nA kernel defines `float scoria_kernel(ivec3 voxel)`.",
+        false => "",
+    };
+    Err(Error::data(Path::new(name), format!("the kernel does not compile:\n{}{hint}", said.trim_end())))
+}

@@ -1,0 +1,194 @@
+//! How a result follows from a volume. A chain of any length runs in one tile, with the sum of its halos.
+//!
+//! A coarser level of a result is the chain applied to that level of the input, so it costs no more
+//! than any other.
+
+use glam::UVec3;
+
+use super::sweep::{Sweep, UNFINISHED};
+use super::{Operator, Process, VoxelBox};
+use crate::error::{Error, Result};
+use crate::source::{Block, Volume};
+use crate::volume::{Level, Pyramid, VolumeInfo, VoxelType};
+
+#[derive(Clone)]
+pub(crate) struct Recipe {
+    /// Never a result itself.
+    pub input: Volume,
+    pub info: VolumeInfo,
+    pub pyramid: Pyramid,
+    steps: Vec<Step>,
+    /// What the result's level 0, first voxel, first channel and first time point are in the input.
+    level: u32,
+    first: UVec3,
+    channel: u32,
+    time: u32,
+}
+
+#[derive(Clone)]
+struct Step {
+    operator: Operator,
+    /// The voxels that it can read, on the level of the input that has this shift.
+    domain: Block,
+    shift: UVec3,
+    finish: [f32; 4],
+}
+
+/// All that gives one box of a result. Boxes are in the coordinates of the input's level.
+pub(crate) struct Plan {
+    pub stack: u32,
+    pub level: Level,
+    /// The channel of a colour.
+    pub(super) component: u32,
+    /// What is gathered. Along x it starts at a whole quad.
+    pub tile: Block,
+    pub sweeps: Vec<Sweep>,
+    pub output: Block,
+}
+
+impl Recipe {
+    /// Gives the volume as it is.
+    pub fn of(input: &Volume) -> Self {
+        let (info, pyramid) = (input.info().clone(), input.source().pyramid().clone());
+        Self {
+            input: input.clone(),
+            info,
+            pyramid,
+            steps: Vec::new(),
+            level: 0,
+            first: UVec3::ZERO,
+            channel: 0,
+            time: 0,
+        }
+    }
+
+    /// Goes on with more operators. With `in_place`, values keep their type, slope and intercept.
+    pub fn then(mut self, process: &Process, in_place: bool) -> Result<Self> {
+        if process.operators.is_empty() {
+            return Err(Error::invalid("there is no operator to apply"));
+        }
+        process.operators.iter().try_for_each(Operator::check)?;
+        self.select(process.channel, process.time)?;
+        self.crop(process.level, None)?;
+        let (before, domain) = (self.info.clone(), Block::new(self.first, self.info.size.into()));
+        let shift = self.input.source().pyramid().level(Level(self.level)).shift;
+        let mut is_whole = !is_float(before.voxel_type);
+        for operator in &process.operators {
+            let (operator, scale) = in_stored_values(operator, &mut self.info, is_whole);
+            is_whole = matches!(operator, Operator::Threshold { .. })
+                || is_whole && matches!(operator, Operator::Median { .. });
+            self.steps.push(Step { operator, domain, shift, finish: [scale as f32, 0.0, 0.0, 0.0] });
+        }
+
+        let (info, finish) =
+            (&mut self.info, &mut self.steps.last_mut().expect("there is an operator").finish);
+        if in_place {
+            finish[0] *= (info.slope / before.slope) as f32;
+            finish[1] = ((info.intercept - before.intercept) / before.slope) as f32;
+            *info = before;
+        } else {
+            info.voxel_type = process.voxel_type.unwrap_or(info.voxel_type);
+            info.color &= info.voxel_type == VoxelType::U8;
+        }
+        [finish[2], finish[3]] = whole_range(info.voxel_type).unwrap_or([UNFINISHED[2], UNFINISHED[3]]);
+        self.crop(0, process.region).map(|()| self)
+    }
+
+    fn select(&mut self, channel: Option<u32>, time: Option<u32>) -> Result<()> {
+        self.info = self.info.selected(channel, time)?;
+        self.channel += channel.unwrap_or(0);
+        self.time += time.unwrap_or(0);
+        Ok(())
+    }
+
+    /// Makes a box of a level the whole result, in the same place in the world.
+    fn crop(&mut self, level: u32, region: Option<VoxelBox>) -> Result<()> {
+        let shape = self.pyramid.named_level(level)?;
+        let block = VoxelBox::inside(region, shape.size)?;
+        let (stride, geometry) = ((UVec3::ONE << shape.shift).as_dvec3(), &mut self.info.geometry);
+        let to_world = geometry.voxel_to_world();
+        geometry.origin = to_world.transform_point3((block.start.as_dvec3() + 0.5) * stride - 0.5).into();
+        geometry.axes = [0, 1, 2].map(|axis| (to_world.matrix3.col(axis) * stride[axis]).into());
+        self.info.size = block.size.into();
+        self.first = (self.first >> shape.shift) + block.start.as_uvec3();
+        self.level += level;
+
+        let brick = self.pyramid.brick().min(block.size.map(u32::next_power_of_two));
+        let shifts =
+            self.pyramid.levels()[level as usize..].iter().map(|coarser| coarser.shift - shape.shift);
+        let mut shifts: Vec<_> = shifts.collect();
+        let is_one_brick = |&shift: &UVec3| ((block.size - 1) >> shift).cmplt(brick).all();
+        shifts.truncate(shifts.iter().position(is_one_brick).map_or(usize::MAX, |last| last + 1));
+        self.pyramid = Pyramid::from_shifts(block.size, brick, &shifts);
+        Ok(())
+    }
+
+    /// What messages call the result.
+    pub fn name(&self) -> String {
+        self.steps
+            .iter()
+            .fold(self.input.name().into(), |name, step| format!("{} of {name}", step.operator.name()))
+    }
+
+    /// For a box of one channel of the result.
+    pub fn plan(&self, channel: u32, time: u32, level: Level, block: Block) -> Result<Plan> {
+        let (info, own_shift) = (self.input.info(), self.pyramid.level(level).shift);
+        let (channel, level) = (self.channel + channel, Level(self.level + level.0));
+        let shift = self.input.source().pyramid().level(level).shift;
+        let output = Block { start: block.start + (self.first >> own_shift).as_ivec3(), ..block };
+        let (mut tile, mut sweeps) = (output, Vec::new());
+        for step in self.steps.iter().rev() {
+            let halvings = shift - step.shift;
+            let mut own =
+                Sweep::of(&step.operator, UVec3::ONE << halvings, step.domain.coarsened(halvings), tile);
+            (own[0].finish, tile) = (step.finish, own[own.len() - 1].input);
+            sweeps.append(&mut own);
+        }
+        sweeps.reverse();
+        tile.size.x += tile.start.x as u32 % 4;
+        tile.start.x -= tile.start.x % 4;
+        let (stack, component) =
+            (info.stack(channel, self.time + time)?, if info.color { channel } else { 0 });
+        Ok(Plan { stack, level, component, tile, sweeps, output })
+    }
+}
+
+/// Makes `info` that of an operator's result. Returns the operator for stored values, and a factor for
+/// its result.
+fn in_stored_values(operator: &Operator, info: &mut VolumeInfo, is_whole: bool) -> (Operator, f64) {
+    let (slope, intercept) = (info.slope, info.intercept);
+    let mut becomes = |voxel_type, labels| {
+        *info = VolumeInfo { voxel_type, labels, color: false, slope: 1.0, intercept: 0.0, ..info.clone() };
+    };
+    match *operator {
+        Operator::Sobel => {
+            becomes(VoxelType::F32, false);
+            return (Operator::Sobel, slope.abs());
+        }
+        Operator::Threshold { min, max } => {
+            becomes(VoxelType::U8, true);
+            let [min, max] =
+                if slope < 0.0 { [max, min] } else { [min, max] }.map(|end| (end - intercept) / slope);
+            // The division may have missed a whole number by a rounding.
+            let [min, max] = if is_whole { [(min - 1e-9).ceil(), (max + 1e-9).floor()] } else { [min, max] };
+            return (Operator::Threshold { min, max }, 1.0);
+        }
+        Operator::Gaussian { .. } => info.labels = false,
+        Operator::Median { .. } | Operator::Kernel(_) => {}
+    }
+    (operator.clone(), 1.0)
+}
+
+pub(super) fn is_float(voxel_type: VoxelType) -> bool {
+    matches!(voxel_type, VoxelType::F16 | VoxelType::F32 | VoxelType::F64)
+}
+
+pub(super) fn is_signed(voxel_type: VoxelType) -> bool {
+    matches!(voxel_type, VoxelType::I8 | VoxelType::I16 | VoxelType::I32 | VoxelType::I64)
+}
+
+fn whole_range(voxel_type: VoxelType) -> Option<[f32; 2]> {
+    let values = 256f32.powi(voxel_type.bytes() as i32);
+    let lowest = if is_signed(voxel_type) { -values / 2.0 } else { 0.0 };
+    (!is_float(voxel_type)).then_some([lowest, lowest + values - 1.0])
+}
