@@ -195,10 +195,9 @@ impl LayerKeys {
     }
 
     fn of_layer(layer: &Layer, name: impl Fn(&Path) -> PathBuf) -> Result<Self> {
-        let input = layer
-            .volume
-            .input()
-            .ok_or_else(|| Error::invalid("a host's own volume has no name to be saved under"))?;
+        let input = layer.volume.input().ok_or_else(|| {
+            Error::invalid("a host's own volume or a transient result has no name to be saved under")
+        })?;
         Ok(Self {
             source: name(input),
             channel: layer.channel,

@@ -8,7 +8,7 @@ use super::handles::Handle;
 use super::pointers::{Bool, In, Out, Text, User, chars, given, tagged};
 use crate::{Geometry, Progress, ProgressCallback, RawLayout, Volume};
 
-type VoxelType = u32;
+pub(super) type VoxelType = u32;
 const VOXEL_DEFAULT: VoxelType = 0;
 const VOXEL_UINT8: VoxelType = 1;
 const VOXEL_INT8: VoxelType = 2;
@@ -192,7 +192,7 @@ fn voxel_code(voxel_type: crate::VoxelType) -> VoxelType {
     }
 }
 
-fn voxel_type(code: VoxelType) -> Outcome<Option<crate::VoxelType>> {
+pub(super) fn voxel_type(code: VoxelType) -> Outcome<Option<crate::VoxelType>> {
     match crate::VoxelType::ALL.into_iter().find(|&known| voxel_code(known) == code) {
         None if code != VOXEL_DEFAULT => Err(Failure::unknown(format!("voxel type {code}"))),
         known => Ok(known),

@@ -56,6 +56,9 @@ cases! {
     lending:
         a_fragment_shader_reads_the_formula,
         a_lent_volume_holds_other_work_off;
+    jobs:
+        a_result_is_read_measured_saved_and_committed,
+        a_job_is_cancelled_and_bad_ones_are_refused;
     leaks:
         a_hundred_cycles_leak_nothing;
 }

@@ -33,7 +33,7 @@ fn the_header_says_what_the_library_does() {
         .filter(|word| word.to_lowercase().starts_with("scoria_"))
         .map(String::from)
         .collect();
-    names.extend(["engine", "reader", "view", "volume"].map(|name| format!("scoria_{name}")));
+    names.extend(["engine", "job", "reader", "view", "volume"].map(|name| format!("scoria_{name}")));
     assert_eq!(declared.symmetric_difference(&names).collect::<Vec<_>>(), Vec::<&String>::new());
 
     let symbols =

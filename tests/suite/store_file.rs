@@ -77,6 +77,14 @@ impl StoreFile {
         sealed(&header, 0)
     }
 
+    /// Commits unused bytes up to this length.
+    pub fn pad_to(&mut self, length: usize) {
+        self.bytes.resize(length, 0);
+        self.bytes[32..40].copy_from_slice(&length.to_le_bytes());
+        let header = sealed(&self.bytes[..HEADER], 0);
+        self.bytes[..2 * HEADER].copy_from_slice(&header.repeat(2));
+    }
+
     /// The offset of a brick's record.
     pub fn record(&self, number: usize) -> usize {
         let link = self.u64(40) + number / PAGE * LINK;

@@ -1,5 +1,6 @@
 //! `scoria bench`: an [`orbit`] of complete frames, or a [`tour`] of interactive ones.
 
+mod beside_job;
 mod orbit;
 mod plot;
 mod route;
@@ -17,6 +18,8 @@ use crate::outcome::Outcome;
 enum Scenario {
     /// On a slice: zoom in from the coarsest level to the finest, travel along z, and pan
     Tour,
+    /// Redraw a still view N times (--frames), alone and beside a job over the whole volume
+    Job,
 }
 
 #[derive(clap::Args)]
@@ -39,6 +42,7 @@ pub struct Args {
 pub fn run(args: Args, started: Instant) -> Outcome {
     match args.scenario {
         Some(Scenario::Tour) => tour::run(args, started),
+        Some(Scenario::Job) => beside_job::run(&args),
         None => orbit::run(&args, started),
     }
 }

@@ -111,7 +111,7 @@ pub fn centre(scene: &Scene) -> DVec3 {
     DVec3::from(bounds.min).midpoint(bounds.max.into())
 }
 
-fn voxel_to_world(layer: &Layer) -> DAffine3 {
+pub fn voxel_to_world(layer: &Layer) -> DAffine3 {
     let (geometry, rows) = (&layer.volume.info().geometry, layer.transform);
     let placed = DAffine3::from_cols_array_2d(&std::array::from_fn(|column| rows.map(|row| row[column])));
     placed

@@ -2,12 +2,12 @@
 
 use egui::{Context, Event, Grid, Key, Modifiers, Ui, Window};
 use glam::DVec3;
-use scoria::{Mode, Scene};
+use scoria::{Mode, Operator, Process, Scene};
 
 use super::Interface;
 use super::display::MODES;
 use super::files::{self, Dialog, Purpose};
-use crate::viewer::document::Document;
+use crate::viewer::document::{Destination, Document};
 use crate::viewer::navigate::{self, Basis};
 use crate::viewer::script::Script;
 
@@ -26,6 +26,7 @@ const HELP: &[(&str, &str)] = &[
     ("F, R", "Fit the volume, reset the camera"),
     ("O, T", "Orthographic, turntable"),
     ("L", "Colour by level"),
+    ("E", "Detect the edges of the selected layer"),
     ("A, P", "Hide the axes and scale bar, the panel"),
     ("S", "Screenshot into the working folder"),
     ("C", "RenderDoc capture into the working folder"),
@@ -71,6 +72,7 @@ fn press(key: Key, modifiers: Modifiers, interface: &mut Interface, document: &m
         Key::S if modifiers.command => interface.dialog = Some(Dialog::new(Purpose::SaveScene)),
         _ if modifiers.command => {}
         Key::S => document.screenshot = Some(files::unused_name(Purpose::Screenshot).into()),
+        Key::E => document.process(Destination::Layer, || Ok(Process::new([Operator::Sobel]))),
         Key::C => interface.wants_capture = true,
         Key::Space => document.toggle(Script::time()),
         Key::T => document.toggle(Script::spin()),
