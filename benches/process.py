@@ -1,6 +1,78 @@
-from harness import Bench
-from table import Table
+"""The `process` part: filters against scipy, and what a job costs a view."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from harness import Argument, Bench, BenchError, Run
+from table import MIB, Cell, Table
+
+BLUR: tuple[Argument, ...] = ("gaussian", "--sigma", 2)
+ROUNDS = 3
 
 
 def process(bench: Bench) -> Table:
-    raise NotImplementedError
+    if bench.scan is None or not bench.scan.is_file():
+        raise BenchError("the part `process` needs a CT scan; name one with --scan")
+    table = Table(
+        "Processing",
+        f"A CT scan, store to store with all levels, from the program's start to its end; the best of {ROUNDS} "
+        "for the first two rows. scipy's time is that of the filter alone on the array in memory. The error is "
+        "the largest difference from scipy's unrounded result. The last two rows redraw a still view, and the "
+        "job measures a blur of the whole volume in time slices of 8 ms.",
+    )
+    store, blurred = bench.scratch / "process.scoria", bench.scratch / "processed.scoria"
+    bench.scoria("convert", bench.scan, store)
+    info = bench.scoria("info", store, "--json")
+    tenth = math.prod(info["size"]) * np.dtype(info["dtype"]).itemsize // 10
+    bench.need_space(50 * tenth)
+
+    def write(*operator: Argument) -> Run:
+        return bench.scoria("process", *operator, store, "-o", blurred, "--force", "--json")
+
+    def as_raw(name: str) -> Path:
+        bench.scoria("convert", blurred, bench.scratch / name)
+        return bench.scratch / name
+
+    tight, raws = write(*BLUR, "--gpu-budget", tenth), [as_raw("tight.raw")]
+    ample = min((write(*BLUR) for _ in range(ROUNDS)), key=lambda run: run.seconds)
+    raws.append(as_raw("ample.raw"))
+    peers = [
+        bench.peer("scipy_peer.py", bench.scan, *results, "--sigma", 2, cache="scipy")
+        for results in [raws] + [[]] * (ROUNDS - 1)
+    ]
+    scipy = min(peer["seconds"] for peer in peers)
+
+    def row(name: str, run: Run, error: float | None = None) -> dict[str, Cell]:
+        return {
+            "work": name,
+            "time, s": run.seconds,
+            "CPU, s": run.cpu_seconds,
+            "relative time": None if error is None else run.seconds / scipy,
+            "error": error,
+            "peak RSS, MiB": run.peak_rss / MIB,
+        }
+
+    table.rows += [
+        {"work": "scipy, gaussian, sigma 2", "time, s": scipy},
+        row("gaussian, sigma 2", ample, peers[0]["errors"][1]),
+        row("the same, with a GPU budget of a tenth", tight, peers[0]["errors"][0]),
+        row("sobel", write("sobel")),
+        row("median", write("median")),
+        row("threshold", write("threshold", "--min", 300)),
+        row("stats", bench.scoria("process", "stats", store, "--json")),
+    ]
+    view = bench.scoria("bench", store, "--scenario", "job", "--size", "320x180", "--frames", 200, "--json")
+    for name, times, evicted in [("alone", "alone", "alone_"), ("beside a job", "frame", "")]:
+        table.rows.append(
+            {
+                "work": f"a view {name}",
+                "frame, ms": view[f"{times}_ms_mean"],
+                "p99, ms": view[f"{times}_ms_p99"],
+                "bricks lost": view[f"{evicted}bricks_evicted"],
+            }
+        )
+    for path in [store, blurred, *raws]:
+        path.unlink()
+    return table

@@ -88,12 +88,14 @@ vec4 scoria_four_(ivec3 quad, ivec3 offset) {
     return vec4(scoria_held_(at), scoria_held_(at + ivec3(1, 0, 0)), scoria_held_(at + ivec3(2, 0, 0)), scoria_held_(at + ivec3(3, 0, 0)));
 }
 
+vec4 scoria_finished_(vec4 values, vec4 finish) {
+    values = values * finish.x + finish.y;
+    return mix(values, clamp(roundEven(values), finish.z, finish.w), bvec4(finish.z < finish.w));
+}
+
 #ifndef SCORIA_OWN_OUTPUT_
 void scoria_give_(ivec3 quad, vec4 values) {
-    vec4 finish = scoria_sweep_.finish;
-    values = values * finish.x + finish.y;
-    values = finish.z < finish.w ? clamp(roundEven(values), finish.z, finish.w) : values;
-    scoria_results_[scoria_row_(quad) + quad.x] = values;
+    scoria_results_[scoria_row_(quad) + quad.x] = scoria_finished_(values, scoria_sweep_.finish);
 }
 #endif
 

@@ -17,12 +17,13 @@ struct Gathering {
     uvec3 bricks;  // The grid of those that the tile touches.
     uint first_brick;
     ivec2 pitch;
-    uint component;
-    uint unused;
+    uvec2 unused;
 };
 // end of shared
 
 layout(local_size_x = GATHER_GROUP) in;
+
+layout(constant_id = 0) const int COMPONENT = 0;
 
 layout(push_constant) uniform Push {
     Gathering job;
@@ -35,13 +36,17 @@ layout(set = 1, binding = 3, std430) restrict writeonly buffer Status {
     uint copied[];
 };
 
+// As scoria_stored has them, and whether values are whole. Read once, and not for each quad.
+float scale, offset;
+bool whole;
+
 vec4 stored(vec4 texels) {
-    vec4 values = scoria_stored(texels);
-    return scoria_layout_.texel_steps > 0.0 ? roundEven(values) : values;
+    vec4 values = texels * scale + offset;
+    return mix(values, roundEven(values), bvec4(whole));
 }
 
 float part(vec4 texel) {
-    return job.component == 0u ? texel.r : job.component == 1u ? texel.g : job.component == 2u ? texel.b : texel.a;
+    return texel[COMPONENT];
 }
 
 float fetch(ivec3 texel, int step) {
@@ -70,6 +75,9 @@ void main() {
         copied[mine] = 1u;
     }
 
+    whole = scoria_layout_.texel_steps > 0.0;
+    scale = max(scoria_layout_.texel_steps, 1.0) * scoria_layout_.stored_scale;
+    offset = scoria_layout_.stored_offset;
     first.yz += uvec2(row % size.y, row / size.y);
     ivec3 place = ivec3(first - job.origin);
     int target = place.x / 4 + place.y * job.pitch.x + place.z * job.pitch.y;

@@ -6,44 +6,49 @@
 #define SCORIA_OWN_MAIN_
 #include "scoria_kernel.glsl"
 
+// shared with Rust
+// The quads of one turn. Their loads overlap in time, and the window moves once for all.
+const uint GAUSSIAN_STRIDE = 4u;
+// end of shared
+
 layout(constant_id = 0) const int AXIS = 0;
 layout(constant_id = 1) const int RADIUS = 1;
 
 // In quads, to each side.
 const int REACH = AXIS == 0 ? (RADIUS + 3) / 4 : RADIUS;
-const int WINDOW = 2 * REACH + 1;
+const int KEPT = 2 * REACH;
 
-vec4 window[WINDOW];
-// Of the row, for a blur along x.
+vec4 window[KEPT + int(GAUSSIAN_STRIDE)];
+// The line that is blurred: its quad 0, the way to the next, the voxels that it has, and along x
+// the values of the outer two.
+int start, pitch, low, high;
 vec2 ends;
 
-vec4 load(ivec3 quad) {
-    ivec3 low = scoria_sweep_.low;
-    ivec3 high = scoria_sweep_.high;
+vec4 load(int quad) {
     if (AXIS != 0) {
-        quad[AXIS] = clamp(quad[AXIS], low[AXIS], high[AXIS]);
-        return scoria_quads_[scoria_row_(quad) + quad.x];
+        return scoria_quads_[start + clamp(quad, low, high) * pitch];
     }
-    ivec4 x = 4 * quad.x + ivec4(0, 1, 2, 3);
-    vec4 values = scoria_quads_[scoria_row_(quad) + clamp(quad.x, low.x / 4, high.x / 4)];
-    return mix(mix(values, ends.xxxx, lessThan(x, low.xxxx)), ends.yyyy, greaterThan(x, high.xxxx));
+    ivec4 x = 4 * quad + ivec4(0, 1, 2, 3);
+    vec4 values = scoria_quads_[start + clamp(quad, low >> 2, high >> 2)];
+    return mix(mix(values, ends.xxxx, lessThan(x, ivec4(low))), ends.yyyy, greaterThan(x, ivec4(high)));
 }
 
 float voxel(int index) {
     return window[index >> 2][index & 3];
 }
 
-vec4 tap(int offset) {
+vec4 tap(int centre, int offset) {
     if (AXIS != 0) {
-        return window[REACH + offset];
+        return window[centre + offset];
     }
-    int first = 4 * REACH + offset;
+    int first = 4 * centre + offset;
     return vec4(voxel(first), voxel(first + 1), voxel(first + 2), voxel(first + 3));
 }
 
 void main() {
-    ivec3 quad;
-    if (!scoria_invocation_(quad)) {
+    const int STRIDE = int(GAUSSIAN_STRIDE);
+    ivec3 line;
+    if (!scoria_invocation_(line)) {
         return;
     }
     float weights[RADIUS + 1];
@@ -52,32 +57,40 @@ void main() {
         weights[offset] = exp(scoria_sweep_.arguments.x * float(offset * offset));
         total += 2.0 * weights[offset];
     }
+    vec4 finish = scoria_sweep_.finish;
+    finish.x /= total;
 
-    // The last run overlaps the one before, so that all are equally long.
     int run = int(scoria_sweep_.run);
-    int own = quad[AXIS] * run;
-    quad[AXIS] = min(own, int(scoria_sweep_.arguments.y) - run);
-    quad += scoria_sweep_.first;
-    own += scoria_sweep_.first[AXIS];
-    ivec3 step = ivec3(equal(ivec3(AXIS), ivec3(0, 1, 2)));
+    int quad = scoria_sweep_.first[AXIS] + line[AXIS] * run;
+    int end = scoria_sweep_.first[AXIS] + int(scoria_sweep_.arguments.y);
+    line += scoria_sweep_.first;
+    line[AXIS] = 0;
+    start = scoria_row_(line) + line.x;
+    pitch = ivec3(1, scoria_sweep_.pitch)[AXIS];
+    low = scoria_sweep_.low[AXIS];
+    high = scoria_sweep_.high[AXIS];
     if (AXIS == 0) {
-        ends = vec2(scoria_held_(ivec3(scoria_sweep_.low.x, quad.yz)), scoria_held_(ivec3(scoria_sweep_.high.x, quad.yz)));
+        ends = vec2(scoria_voxels_[4 * start + low], scoria_voxels_[4 * start + high]);
     }
-    [[unroll]] for (int index = 1; index < WINDOW; index++) {
-        window[index] = load(quad + (index - 1 - REACH) * step);
+
+    [[unroll]] for (int index = 0; index < KEPT; index++) {
+        window[index] = load(quad - REACH + index);
     }
-    for (int turn = 0; turn < run; turn++) {
-        [[unroll]] for (int index = 1; index < WINDOW; index++) {
-            window[index - 1] = window[index];
+    for (int done = 0; done < run; done += STRIDE, quad += STRIDE) {
+        [[unroll]] for (int index = 0; index < STRIDE; index++) {
+            window[KEPT + index] = load(quad + REACH + index);
         }
-        window[WINDOW - 1] = load(quad + REACH * step);
-        vec4 sum = vec4(0);
-        [[unroll]] for (int offset = RADIUS; offset > 0; offset--) {
-            sum += (tap(-offset) + tap(offset)) * weights[offset];
+        [[unroll]] for (int index = 0; index < STRIDE; index++) {
+            vec4 sum = tap(REACH + index, 0);
+            [[unroll]] for (int offset = 1; offset <= RADIUS; offset++) {
+                sum += (tap(REACH + index, -offset) + tap(REACH + index, offset)) * weights[offset];
+            }
+            if (quad + index < end) {
+                scoria_results_[start + (quad + index) * pitch] = scoria_finished_(sum, finish);
+            }
         }
-        if (quad[AXIS] >= own) {
-            scoria_give_(quad, (sum + tap(0)) * (1.0 / total));
+        [[unroll]] for (int index = 0; index < KEPT; index++) {
+            window[index] = window[index + STRIDE];
         }
-        quad += step;
     }
 }

@@ -3,7 +3,7 @@
 use glam::{IVec3, UVec3};
 
 use super::{Kernel, Operator};
-use crate::glsl::TILE_GROUP;
+use crate::glsl::{GAUSSIAN_STRIDE, TILE_GROUP};
 use crate::gpu::{Shader, shader};
 use crate::source::Block;
 
@@ -112,14 +112,14 @@ impl Sweep {
     /// The invocations, and the quads that each gives.
     pub(super) fn invocations(&self) -> (UVec3, u32) {
         let mut count = self.quads().size;
-        let (axis, longest) = match self.program {
-            Program::Gaussian { axis, .. } => (axis, LONGEST_RUN),
-            Program::Count => (0, u32::MAX),
+        let (axis, longest, stride) = match self.program {
+            Program::Gaussian { axis, .. } => (axis, LONGEST_RUN, GAUSSIAN_STRIDE),
+            Program::Count => (0, u32::MAX, 1),
             _ => return (count, 1),
         };
         let length = count[axis];
         count[axis] = length.div_ceil(longest);
-        (count, length.div_ceil(count[axis]))
+        (count, length.div_ceil(count[axis]).next_multiple_of(stride))
     }
 
     pub fn groups(&self) -> u32 {

@@ -106,8 +106,11 @@ impl Tiles {
         slice: Duration,
     ) -> Result<Ticket> {
         let sets = &[residency.layout(), &self.layout];
-        let pipeline =
-            gpu.pipelines.get(&PipelineDesc { shader: shader!("process/gather"), sets, constants: &[] })?;
+        let pipeline = gpu.pipelines.get(&PipelineDesc {
+            shader: shader!("process/gather"),
+            sets,
+            constants: &[plan.component],
+        })?;
         let push = Gathering {
             wanted: bytemuck::cast(*wanted),
             origin: plan.tile.start.as_uvec3().into(),
@@ -117,8 +120,7 @@ impl Tiles {
             bricks: plan.tile.coarsened(brick.map(u32::ilog2)).size.into(),
             first_brick: first,
             pitch: pitch(plan.tile),
-            component: plan.component,
-            unused: 0,
+            unused: [0; 2],
         };
         let rows = brick.min(plan.tile.size);
         let groups =

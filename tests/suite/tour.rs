@@ -37,7 +37,7 @@ fn total<'a>(frames: impl IntoIterator<Item = &'a Value>, key: &str) -> f64 {
 fn the_tour_goes_from_the_coarsest_level_to_the_finest_and_accounts_for_every_frame() {
     let folder = tempfile::tempdir().unwrap();
     let (report, frames) = tour(folder.path(), &["pattern:1024x1024x256", "--timeline", "frames.csv"]);
-    assert_eq!(moves(&frames), ["open", "zoom", "travel", "pan"]);
+    assert_eq!(moves(&frames), ["open", "zoom", "travel", "pan", "edges"]);
     let phase = |name: &'static str| frames.iter().filter(move |frame| frame["phase"] == name);
     // 1024 voxels are one brick of 32 after five halvings.
     let mut rested: Vec<_> = phase("rest").map(|frame| frame["level_coarsest"].as_u64().unwrap()).collect();
@@ -46,7 +46,7 @@ fn the_tour_goes_from_the_coarsest_level_to_the_finest_and_accounts_for_every_fr
             rested.dedup();
             rested
         }),
-        (8, vec![5, 0])
+        (10, vec![5, 0])
     );
     assert!(phase("rest").all(|frame| frame["complete"] == true && frame["passes"] == 0));
     for name in ["zoom", "travel", "pan"] {
@@ -54,11 +54,15 @@ fn the_tour_goes_from_the_coarsest_level_to_the_finest_and_accounts_for_every_fr
         assert!(total(phase(name), "bricks_missed") > 0.0, "{name}");
         assert!(phase(name).all(|frame| frame["passes"] == 1 && frame["render_ms"].as_f64() > Some(0.0)));
     }
-    let warm: Vec<_> = frames.iter().filter(|frame| frame["bricks_uploaded"] == 0).collect();
+    assert!(total(phase("edges"), "bricks_uploaded") > 0.0);
+    assert_eq!(total(phase("edges"), "bricks_evicted"), 0.0);
+    // With the edges, a frame passes over two volumes.
+    let warm: Vec<_> =
+        frames.iter().filter(|frame| frame["bricks_uploaded"] == 0 && frame["passes"] != 2).collect();
     assert!(warm.iter().all(|frame| frame["readback_bytes"].as_u64().unwrap() <= 8192));
 
     let timed = &frames[frames.iter().position(|frame| frame["phase"] == "zoom").unwrap()..];
-    let drawn = total(timed, "passes");
+    let drawn = timed.iter().filter(|frame| frame["passes"] != 0).count() as f64;
     assert_eq!((report["frames"].as_f64(), &report["complete"]), (Some(drawn), &json!(true)));
     assert_eq!(report["bricks_uploaded"].as_f64(), Some(total(&frames, "bricks_uploaded")));
     for key in ["render_ms", "management_ms", "upload_ms", "load_ms"] {
@@ -114,7 +118,7 @@ fn the_zoom_finds_the_only_detail_and_a_name_stays_text() {
     let voxels: Vec<u8> = (0..512 * 512).map(|at| if in_corner(at) { 200 } else { 0 }).collect();
     fs::write(folder.path().join(name), voxels).unwrap();
     let (_, frames) = tour(folder.path(), &[name, "--plot", "plot.svg"]);
-    assert_eq!(moves(&frames), ["open", "zoom", "pan"]);
+    assert_eq!(moves(&frames), ["open", "zoom", "pan", "edges"]);
     // Uniform bricks take no slot, and the pan's first frame is next to where the zoom ended.
     let arrived = frames.iter().find(|frame| frame["phase"] == "pan").unwrap();
     assert!(arrived["bricks_used"].as_u64() > Some(0), "{arrived}");
@@ -190,7 +194,7 @@ fn the_window_plays_the_tour_and_closes() {
     };
     assert_eq!(desktop.ended(), Some(0), "{}", desktop.messages());
     let frames = frames(folder.path());
-    assert_eq!(moves(&frames), ["open", "zoom", "travel", "pan"]);
+    assert_eq!(moves(&frames), ["open", "zoom", "travel", "pan", "edges"]);
     let rests: Vec<_> = frames.iter().filter(|frame| frame["phase"] == "rest").collect();
     assert!(rests.iter().all(|frame| frame["complete"] == true && frame["passes"] == 0));
     assert_eq!([&rests[0]["level_finest"], &rests[7]["level_coarsest"]], [3, 0]);

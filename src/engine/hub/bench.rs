@@ -23,6 +23,9 @@ use crate::stream::{ClientId, FeedId};
 
 /// Larger tiles have hardly less halo.
 const MOST_TILE_BYTES: u64 = 96 << 20;
+/// Such a pool has the bricks that are read again, and fresh pages for copies of them only cost time.
+const AMPLE_POOL_BYTES: u64 = 256 << 20;
+const RAM_BESIDE_AMPLE_POOL: u64 = 32 << 20;
 
 pub(in crate::engine) struct Bench {
     // Dropped first, which waits for the work that uses the tiles.
@@ -50,7 +53,16 @@ impl Bench {
             place.map_or_else(|| (input.clone(), self.hub.acquire(input)), |place| self.inputs.remove(place));
         self.inputs.push(entry);
         let tile_bytes = (share.gpu / 2).min(MOST_TILE_BYTES);
-        self.hub.budgets = Budgets { gpu: share.gpu - tile_bytes, ..share };
+        let (gpu, has_chunks) = (
+            share.gpu - tile_bytes,
+            self.inputs.iter().any(|(held, _)| held.source().working_set().is_some()),
+        );
+        let ram = if gpu >= AMPLE_POOL_BYTES && !has_chunks {
+            share.ram.min(RAM_BESIDE_AMPLE_POOL)
+        } else {
+            share.ram
+        };
+        self.hub.budgets = Budgets { gpu, ram };
         // Where there is no room for all inputs, they take turns.
         self.hub.balance().or_else(|_| {
             self.keep(std::slice::from_ref(input));

@@ -4,13 +4,18 @@
 use std::collections::VecDeque;
 
 use glam::{DMat3, DVec3, UVec3};
-use scoria::{Camera, Engine, Layer, Lod, Mode, Scene, View, VolumeInfo};
+use scoria::{
+    Camera, Engine, ErrorKind, Layer, Lod, Mode, Operator, Process, Scene, View, VolumeInfo, VoxelBox,
+};
 
 /// The most slices that the tour travels through.
 const TRAVEL_SLICES: u32 = 128;
 /// The side of the pictures in which a place with detail is looked for, and how each magnifies the last.
 const SURVEY_PIXELS: u32 = 64;
 const SURVEY_ZOOM: f64 = 2.0;
+/// The side of the box in which edges are detected.
+const EDGES_VOXELS: u32 = 256;
+const MOST_LAYERS: usize = 8;
 
 /// The voxel at the centre of the picture, and the world size of a pixel.
 #[derive(Clone, Copy)]
@@ -22,6 +27,8 @@ struct Pose {
 enum Action {
     /// Goes there in so many frames, whatever has loaded.
     Move { from: Pose, to: Pose, frames: u32 },
+    /// Adds a layer of the edges around a voxel, which is computed as the picture asks for it.
+    DetectEdges { around: UVec3 },
     /// Stays until the picture is complete.
     Settle,
     /// Stays for so many frames, in which nothing should happen.
@@ -85,31 +92,69 @@ impl Route {
             phases.push_back(("settle", Action::Settle));
             phases.push_back(("rest", Action::Rest { frames: frames.div_ceil(8) }));
         }
+        phases.push_back(("edges", Action::DetectEdges { around: panned.voxel.as_uvec3() }));
+        phases.push_back(("edges", Action::Settle));
+        phases.push_back(("rest", Action::Rest { frames: frames.div_ceil(8) }));
         stack.aim(&mut closest, near);
         Ok(Self { closest, spot: spot.as_uvec3(), stack, phases, played: 0 })
     }
 
     /// Makes the scene that of the next frame, and names its phase. `is_complete` is about the last frame.
-    pub fn step(&mut self, scene: &mut Scene, is_complete: bool) -> Option<&'static str> {
-        loop {
-            let (name, action) = self.phases.front()?;
+    pub fn step(
+        &mut self,
+        engine: &Engine,
+        scene: &mut Scene,
+        is_complete: bool,
+    ) -> scoria::Result<Option<&'static str>> {
+        while let Some((name, action)) = self.phases.front() {
             self.played += 1;
             match *action {
                 Action::Move { from, to, frames } if self.played <= frames => {
                     let share = f64::from(self.played) / f64::from(frames);
                     let pixel = from.pixel * (to.pixel / from.pixel).powf(share);
                     self.stack.aim(scene, Pose { voxel: from.voxel.lerp(to.voxel, share), pixel });
-                    return Some(name);
+                    return Ok(Some(name));
                 }
-                Action::Settle if !is_complete => return Some(name),
-                Action::Rest { frames } if self.played <= frames => return Some(name),
+                Action::DetectEdges { around } if self.played == 1 => match edges(engine, scene, around) {
+                    Ok(layer) => {
+                        scene.layers.truncate(MOST_LAYERS - 1);
+                        scene.layers.push(layer);
+                        return Ok(Some(name));
+                    }
+                    Err(failure) if failure.kind() == ErrorKind::Memory => {
+                        tracing::warn!("the tour leaves out edge detection: {failure}");
+                    }
+                    Err(failure) => return Err(failure),
+                },
+                Action::Settle if !is_complete => return Ok(Some(name)),
+                Action::Rest { frames } if self.played <= frames => return Ok(Some(name)),
                 _ => {
                     self.phases.pop_front();
                     self.played = 0;
                 }
             }
         }
+        Ok(None)
     }
+}
+
+/// The first layer's gradient in a box, in orange, and clear where it is weak.
+fn edges(engine: &Engine, scene: &Scene, around: UVec3) -> scoria::Result<Layer> {
+    let of = &scene.layers[0];
+    let whole = UVec3::from(of.volume.info().size);
+    let size = whole.min(UVec3::splat(EDGES_VOXELS));
+    let first = around.saturating_sub(size / 2).min(whole - size);
+    let mut process = Process::new([Operator::Sobel]);
+    process.region = Some(VoxelBox { first: first.into(), size: size.into() });
+    (process.channel, process.time) = (Some(of.channel), Some(of.time));
+    let mut layer = Layer::new(&engine.process(&of.volume, &process)?, 0, 0, Mode::Slice)?;
+    // A budget that is too small for it shows here, and not in a frame.
+    engine.reader(&layer.volume)?;
+    for point in &mut layer.transfer {
+        *point = [point[0], 1.0, 0.6, 0.1, point[1]];
+    }
+    layer.transform = of.transform;
+    Ok(layer)
 }
 
 impl Stack {

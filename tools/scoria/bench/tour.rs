@@ -27,7 +27,7 @@ pub struct TourArgs {
     /// The frames of each move
     #[arg(long, value_name = "N", requires = "scenario", default_value_t = 120)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
-    frames: u32,
+    pub frames: u32,
     /// Write each frame's times, misses, uploads and levels; may be given twice
     #[arg(long, value_name = "FILE.json|FILE.csv", requires = "scenario")]
     timeline: Vec<PathBuf>,
@@ -42,6 +42,8 @@ pub struct TourArgs {
 
 /// A route under way. Its host calls [`step`](Self::step) and [`record`](Self::record) in turns.
 struct Tour {
+    /// Computes the edges.
+    engine: Engine,
     route: Route,
     /// Of the frame that is being drawn; `None` after the last.
     phase: Option<&'static str>,
@@ -56,7 +58,7 @@ pub fn run(Args { json, draw, tour: args, .. }: Args, started: Instant) -> Outco
     let route = Route::plan(&engine, &scene, args.frames)?;
     forget(&engine, &scene.layers)?;
 
-    let tour = Tour { route, phase: None, timeline: Timeline::default() };
+    let tour = Tour { engine: engine.clone(), route, phase: None, timeline: Timeline::default() };
     #[cfg(feature = "viewer")]
     let play = if args.window { play_in_window } else { play };
     let Tour { route, timeline, .. } = play(tour, draw)?;
@@ -84,10 +86,10 @@ pub fn run(Args { json, draw, tour: args, .. }: Args, started: Instant) -> Outco
 
 impl Tour {
     /// Makes the scene that of the next frame. Returns false after the last.
-    fn step(&mut self, scene: &mut Scene) -> bool {
+    fn step(&mut self, scene: &mut Scene) -> scoria::Result<bool> {
         let is_complete = self.timeline.frames.last().is_some_and(|frame| frame.shown.is_complete());
-        self.phase = self.route.step(scene, is_complete);
-        self.phase.is_some()
+        self.phase = self.route.step(&self.engine, scene, is_complete)?;
+        Ok(self.phase.is_some())
     }
 
     fn record(&mut self, shown: Shown) {
@@ -98,7 +100,8 @@ impl Tour {
 
     fn seems_stuck(&self) -> bool {
         let latest = self.timeline.frames.windows(2).rev().take_while(|pair| {
-            pair[1].phase == "settle" && pair[1].shown.report.progress <= pair[0].shown.report.progress
+            ["settle", "edges"].contains(&pair[1].phase)
+                && pair[1].shown.report.progress <= pair[0].shown.report.progress
         });
         latest.take(MOST_FRUITLESS_FRAMES).count() == MOST_FRUITLESS_FRAMES
     }
@@ -109,7 +112,8 @@ fn play(mut tour: Tour, draw: DrawArgs) -> Outcome<Tour> {
     let (engine, mut scene) = (Engine::new(&draw.engine_options())?, tour.route.closest.clone());
     let mut captures = Captures::new(&engine, draw.capture_frame)?;
     let mut view = engine.view(&scene)?;
-    while tour.step(&mut scene) {
+    tour.engine = engine.clone();
+    while tour.step(&mut scene)? {
         let (due, waits) = (Instant::now() + PERIOD, tour.seems_stuck());
         tour.record(captures.frame(|| {
             let begin = Instant::now();
@@ -127,18 +131,23 @@ fn play_in_window(mut tour: Tour, draw: DrawArgs) -> Outcome<Tour> {
     use crate::viewer::{Picture, follow};
 
     let mut scene = tour.route.closest.clone();
-    tour.step(&mut scene);
+    tour.step(&mut scene)?;
     let (done, finished) = std::sync::mpsc::channel();
     let (mut playing, mut latest) = (Some(tour), None);
     follow(draw, scene, PERIOD, move |scene, &Picture { begun, took, scale, report, statistics, .. }| {
         let Some(tour) = &mut playing else { return false };
         let took = if latest.replace(begun) == Some(begun) { Duration::ZERO } else { took };
         tour.record(Shown { took, scale, report, statistics });
-        let goes_on = tour.step(scene);
-        done.send(playing.take_if(|_| !goes_on)).ok();
+        let stepped = tour.step(scene);
+        let goes_on = matches!(stepped, Ok(true));
+        done.send(playing.take_if(|_| !goes_on).map(|tour| stepped.map(|_| tour))).ok();
         goes_on
     })?;
-    finished.try_iter().flatten().next().ok_or_else(|| Failure::new("the tour was stopped before its end"))
+    Ok(finished
+        .try_iter()
+        .flatten()
+        .next()
+        .ok_or_else(|| Failure::new("the tour was stopped before its end"))??)
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {

@@ -1,9 +1,12 @@
 //! The scene that is being looked at, what is known about it, and the edits that take more than a field.
 
+mod processing;
+
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use scoria::{Camera, Histogram, Layer, Mode, Scene, Volume};
+pub use processing::{Destination, MEASURING};
+use scoria::{Camera, Histogram, Layer, Measure, Measurement, Mode, Scene, Volume};
 
 use super::jobs::Jobs;
 use super::navigate;
@@ -46,6 +49,9 @@ struct Memory {
     cameras: [Option<Camera>; 2],
     /// The mode that is waiting for its transfer functions, with its number of slices.
     wish: Option<(Mode, bool)>,
+    /// What was last asked to be measured, and the latest answer with its level.
+    asked: Option<(Volume, Measure)>,
+    measured: Option<(Measurement, u32)>,
 }
 
 impl Document {

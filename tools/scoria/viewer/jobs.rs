@@ -8,9 +8,10 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, TryRecvError, bounded};
-use scoria::{OpenOptions, Progress, ProgressCallback};
+use scoria::{Engine, ErrorKind, Job, OpenOptions, Progress, ProgressCallback};
 
 use super::document::Document;
+use super::paint::Processor;
 use crate::engine_args::DrawArgs;
 use crate::outcome::{Failure, Outcome};
 
@@ -24,6 +25,9 @@ pub struct Jobs {
     running: Vec<(Receiver<Outcome<Change>>, JoinHandle<()>)>,
     /// The latest input to be asked for, until it is open.
     opening: Option<Arc<Opening>>,
+    /// The engine's jobs, until they have ended.
+    tasks: Vec<Arc<Task>>,
+    pub processor: Option<Processor>,
     args: Arc<DrawArgs>,
     wake: Waker,
 }
@@ -53,9 +57,53 @@ impl Opening {
     }
 }
 
+/// Work with the engine, as the panel follows it.
+pub struct Task {
+    pub title: &'static str,
+    share: Mutex<f32>,
+    cancelled: AtomicBool,
+    wake: Waker,
+}
+
+impl Task {
+    /// From 0 to 1.
+    pub fn share_done(&self) -> f32 {
+        *self.share.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    /// Waits for a job, and passes its progress and a cancellation on.
+    pub fn follow<T>(&self, job: Job<T>) -> scoria::Result<T> {
+        let mut told = Instant::now();
+        while !job.has_ended(Duration::from_millis(20)) {
+            if self.cancelled.load(Ordering::Relaxed) {
+                job.cancel();
+            }
+            if told.elapsed() > Duration::from_millis(300) {
+                let Progress { done, total, .. } = job.progress();
+                *self.share.lock().unwrap_or_else(PoisonError::into_inner) =
+                    done as f32 / total.max(1) as f32;
+                told = Instant::now();
+                (self.wake)();
+            }
+        }
+        job.wait()
+    }
+}
+
 impl Jobs {
     pub fn new(args: DrawArgs, wake: Waker) -> Self {
-        Self { running: Vec::new(), opening: None, args: Arc::new(args), wake }
+        Self {
+            running: Vec::new(),
+            opening: None,
+            tasks: Vec::new(),
+            processor: None,
+            args: Arc::new(args),
+            wake,
+        }
     }
 
     pub fn start(&mut self, job: impl FnOnce() -> Outcome<Change> + Send + 'static) {
@@ -65,6 +113,38 @@ impl Jobs {
             wake();
         });
         self.running.push((result, thread));
+    }
+
+    /// As [`start`](Self::start), for work with the engine. A cancelled task is no failure.
+    pub fn start_task(
+        &mut self,
+        title: &'static str,
+        work: impl FnOnce(&Engine, &Task) -> scoria::Result<Change> + Send + 'static,
+    ) {
+        let Some(processor) = self.processor.clone() else { return };
+        let task = Arc::new(Task {
+            title,
+            share: Mutex::default(),
+            cancelled: false.into(),
+            wake: self.wake.clone(),
+        });
+        self.tasks.push(task.clone());
+        self.start(move || {
+            let processor = processor;
+            let outcome = work(&processor.engine, &task);
+            Ok(Box::new(move |document| {
+                document.jobs.tasks.retain(|other| !Arc::ptr_eq(other, &task));
+                match outcome {
+                    Ok(change) => change(document),
+                    Err(failure) if failure.kind() == ErrorKind::Cancelled => {}
+                    Err(failure) => document.fail(failure.to_string()),
+                }
+            }))
+        });
+    }
+
+    pub fn tasks(&self) -> impl Iterator<Item = &Task> {
+        self.tasks.iter().map(|task| &**task).filter(|task| !task.cancelled.load(Ordering::Relaxed))
     }
 
     /// The results that have come in.
@@ -128,6 +208,7 @@ impl Drop for Jobs {
     /// Gives a conversion a moment to remove its unfinished file, but does not wait on a stuck source.
     fn drop(&mut self) {
         self.cancel();
+        self.tasks().for_each(Task::cancel);
         let deadline = Instant::now() + Duration::from_secs(2);
         for (result, thread) in self.running.drain(..) {
             if result.recv_deadline(deadline).is_ok() {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
 pub use probe::Probe;
-use scoria::{EngineOptions, FrameReport, Scene, Statistics};
+use scoria::{Engine, EngineOptions, FrameReport, Scene, Statistics};
 use worker::Worker;
 
 use super::gpu::{Device, Image, Targets};
@@ -84,7 +84,16 @@ impl Picture {
     }
 }
 
+/// The engine, for jobs on other threads.
+#[derive(Clone)]
+pub struct Processor {
+    pub engine: Engine,
+    // After the engine, which works on it.
+    _device: Arc<Device>,
+}
+
 pub struct Painter {
+    pub processor: Processor,
     orders: Option<Sender<Order>>,
     pub news: Receiver<News>,
     thread: Option<JoinHandle<()>>,
@@ -99,6 +108,7 @@ impl Painter {
         wake: impl Fn() + Send + 'static,
     ) -> Outcome<Self> {
         let (targets, engine) = (Targets::new(device)?, device.engine(options)?);
+        let processor = Processor { engine: engine.clone(), _device: device.clone() };
         let captures = Captures::new(&engine, capture_frame)?;
         let ((orders, inbox), (outbox, news)) = (unbounded(), unbounded());
         let tell = move |item| {
@@ -108,7 +118,7 @@ impl Painter {
         let thread = thread::Builder::new()
             .name("painter".into())
             .spawn(move || Worker::new(engine, captures, targets, inbox, Box::new(tell)).run())?;
-        Ok(Self { orders: Some(orders), news, thread: Some(thread) })
+        Ok(Self { processor, orders: Some(orders), news, thread: Some(thread) })
     }
 
     pub fn order(&self, order: Order) {

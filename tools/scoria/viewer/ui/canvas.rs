@@ -4,6 +4,7 @@ use egui::{Event, MouseWheelUnit, PointerButton, Pos2, Rect, Response, Sense, Ui
 use glam::{DVec2, DVec3};
 use scoria::{Mode, Scene};
 
+use super::process::Marks;
 use crate::viewer::navigate::{self, Basis, Depth};
 use crate::viewer::paint::Probe;
 use crate::viewer::palette;
@@ -81,7 +82,13 @@ impl Canvas {
         let (basis, angle) = (locate(ui, scene, origin).0, by * RADIANS_PER_POINT);
         let is_other = response.dragged_by(PointerButton::Secondary) || keys.shift;
         let is_flat = scene.mode == Mode::Slice;
-        if keys.command && is_other {
+        if is_flat
+            && response.dragged_by(PointerButton::Primary)
+            && Marks::of(ui).is_some_and(|marks| marks.is_drawing)
+        {
+            let ends = [origin, at].map(|end| DVec3::from(scene.camera.target) + locate(ui, scene, end).1);
+            Marks::note_drag(ui, ends);
+        } else if keys.command && is_other {
             navigate::turn(&mut scene.camera, -basis.ahead * angle.x);
         } else if keys.command && !scene.layers[layer].labels {
             let points = &mut scene.layers[layer].transfer;

@@ -4,7 +4,8 @@ use egui::{Align2, Color32, FontId, Painter, Pos2, Rect, Stroke, Ui, vec2};
 use glam::DVec3;
 use scoria::{Mode, Scene};
 
-use super::{AXIS_COLORS, canvas, words};
+use super::process::Marks;
+use super::{ACCENT, AXIS_COLORS, canvas, words};
 use crate::viewer::navigate::{Basis, Depth};
 
 const INK: Color32 = Color32::from_gray(235);
@@ -21,6 +22,9 @@ pub fn draw(ui: &Ui, scene: &Scene) {
                 false => format!("{} = {:.0}", ["x", "y", "z"][depth.axis], depth.index.round() + 0.0),
             };
             label(&painter, rect.left_top() + vec2(10.0, 8.0), Align2::LEFT_TOP, &text, INK);
+        }
+        if let Some(marks) = Marks::of(ui) {
+            outline(&painter, rect, &basis, scene, marks.corners, canvas::point_size(ui, scene));
         }
         if panes.len() > 1 {
             crosshair(&painter, rect, &basis, scene);
@@ -47,6 +51,37 @@ fn axes(painter: &Painter, origin: Pos2, basis: &Basis, scene: &Scene) {
         if way.length() > 0.1 {
             painter.line_segment([origin, origin + 26.0 * way], Stroke::new(2.0, color));
             label(painter, origin + 26.0 * way + 9.0 * way.normalized(), Align2::CENTER_CENTER, name, color);
+        }
+    }
+}
+
+/// The edges of the box that is to be processed. `point` is the world size of a point at the target.
+fn outline(painter: &Painter, rect: Rect, basis: &Basis, scene: &Scene, corners: [DVec3; 8], point: f64) {
+    const NEAREST: f64 = 0.01;
+    let (target, is_flat) = (DVec3::from(scene.camera.target), scene.mode == Mode::Slice);
+    let has_perspective = !is_flat && scene.camera.ortho_height.is_none();
+    // The distance from the eye, as a multiple of the target's.
+    let depth = |at: DVec3| match has_perspective {
+        true => 1.0 + (at - target).dot(basis.ahead) / target.distance(scene.camera.eye.into()),
+        false => 1.0,
+    };
+    let on_screen = |at: DVec3| {
+        let way = (at - target) / (point * depth(at));
+        rect.center() + vec2(way.dot(basis.right) as f32, -way.dot(basis.up) as f32)
+    };
+    let sides = corners.map(|corner| (corner - target).dot(basis.ahead) > 0.0);
+    let is_off_slice = is_flat && sides.iter().all(|&side| side == sides[0]);
+    let stroke = Stroke::new(1.0, ACCENT.gamma_multiply(if is_off_slice { 0.35 } else { 1.0 }));
+    for (corner, bit) in
+        (0..8).flat_map(|corner| [1, 2, 4].map(|bit| (corner, bit))).filter(|(corner, bit)| corner & bit == 0)
+    {
+        let mut ends = [corners[corner], corners[corner | bit]];
+        ends.sort_by(|one, other| depth(*one).total_cmp(&depth(*other)));
+        let [near, far] = ends.map(depth);
+        if far > NEAREST {
+            ends[0] =
+                ends[0].lerp(ends[1], if near < NEAREST { (NEAREST - near) / (far - near) } else { 0.0 });
+            painter.line_segment(ends.map(on_screen), stroke);
         }
     }
 }

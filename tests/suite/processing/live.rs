@@ -1,0 +1,140 @@
+//! Jobs and transient layers beside a view.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::Duration;
+
+use scoria::{
+    ErrorKind, Layer, Measure, Operator, Process, Region, Volume, VolumeInfo, VoxelSource, VoxelType,
+};
+
+use super::{MIB, bytes_of, ct, gaussian, volume_of, within};
+use crate::arrays::Array;
+use crate::drawing::{SIZE, aimed, assert_same, draw, engine_with, finish, haze, render, scene_of};
+
+#[test]
+fn a_still_view_loses_no_brick_to_a_job_or_a_new_layer() {
+    // The volume could use all of the budget, and many times that.
+    let (engine, volume) =
+        (engine_with(None, 16 * MIB, 64 * MIB), Volume::open("pattern:320x320x256").unwrap());
+    let mut scene = aimed(&scene_of(&volume), [300.0, 300.0, 240.0], [-30.0, -20.0, -10.0]);
+    scene.layers[0].transfer = haze(0.0, 255.0);
+    let mut view = engine.view(&scene).unwrap();
+    let (picture, before) = (finish(&mut view), engine.statistics());
+
+    let mut measure = Measure::default();
+    measure.time_slice = Some(Duration::from_millis(50));
+    let job = engine.measure(&volume, &measure).unwrap();
+    while !job.has_ended(Duration::from_millis(200)) {
+        view.restart();
+        assert!(draw(&mut view));
+    }
+    assert_eq!(job.progress().done, job.progress().total);
+    assert_eq!(job.wait().unwrap().channels[0].count, 320 * 320 * 256);
+
+    let edges = engine.process(&volume, &within([290, 290, 230, 20, 20, 20], [Operator::Sobel])).unwrap();
+    let mut other = engine.reader(&edges).unwrap();
+    assert!(other.voxels(0, 0, 0, &[[5, 5, 5]]).unwrap()[0] > 0.0);
+    drop((other, edges));
+    view.restart();
+    assert!(draw(&mut view) && view.pixels().unwrap() == picture);
+    let after = engine.statistics();
+    assert_eq!((after.bricks_uploaded - before.bricks_uploaded, after.bricks_evicted), (1, 0));
+    assert!(after.gpu_bytes == before.gpu_bytes && after.gpu_bytes_peak <= 16 * MIB);
+}
+
+#[test]
+fn a_transient_layer_looks_like_its_saved_result_however_often_it_is_evicted() {
+    let (ample, scan) = (engine_with(None, 64 * MIB, 64 * MIB), volume_of(&ct(SIZE)));
+    // A few slots and no more RAM: bricks leave both, and are computed again while the view waits.
+    let tight = engine_with(None, 3 * MIB, MIB);
+    let blurred = tight.process(&scan, &Process::new([gaussian(2.0)])).unwrap();
+    let saved = volume_of(&Array { info: blurred.info().clone(), bytes: bytes_of(&blurred, 0) });
+    let [transient, permanent] = [&blurred, &saved].map(|volume| {
+        let mut scene = scene_of(volume);
+        scene.layers[0].transfer = haze(-1000.0, 3000.0);
+        scene
+    });
+    let mut view = tight.view(&transient).unwrap();
+    finish(&mut view);
+    let loaded = tight.statistics().bytes_loaded;
+    view.restart();
+    assert_same(&finish(&mut view), &render(&ample, &permanent), "the transient layer");
+    assert!(tight.statistics().bytes_loaded > loaded && tight.statistics().gpu_bytes_peak <= 3 * MIB);
+}
+
+struct Dial(VolumeInfo, Arc<AtomicU8>);
+
+impl VoxelSource for Dial {
+    fn info(&self) -> &VolumeInfo {
+        &self.0
+    }
+
+    fn read(&self, _: &Region, voxels: &mut [u8]) -> scoria::Result<()> {
+        voxels.fill(self.1.load(Ordering::Relaxed));
+        Ok(())
+    }
+}
+
+#[test]
+fn a_result_follows_its_input_on_every_level() {
+    let (engine, value) = (engine_with(None, 16 * MIB, 16 * MIB), Arc::new(AtomicU8::new(7)));
+    let dial = Volume::from_source(Dial(VolumeInfo::new([70; 3], VoxelType::U8), value.clone())).unwrap();
+    let median = engine.process(&dial, &Process::new([Operator::Median { size: 3 }])).unwrap();
+    let mut reader = engine.reader(&median).unwrap();
+    let mut read = || [0, 2].map(|level| reader.voxels(0, 0, level, &[[9; 3]]).unwrap()[0]);
+    assert_eq!(read(), [7.0; 2]);
+    value.store(9, Ordering::Relaxed);
+    engine.invalidate(&dial, [0; 3], [70; 3]).unwrap();
+    assert_eq!(read(), [9.0; 2]);
+}
+
+#[test]
+fn a_job_outlives_changes_of_budget_and_stops_when_told() {
+    let (folder, engine) = (tempfile::tempdir().unwrap(), engine_with(None, 64 * MIB, 64 * MIB));
+    let (volume, output) =
+        (Volume::open("pattern:4000x4000x4000").unwrap(), folder.path().join("out.scoria"));
+    let mut options = scoria::ConvertOptions::default();
+    options.open.ram_budget = Some(2 * MIB);
+    let job = engine.process_to(&volume, &Process::new([gaussian(2.0)]), output, &options).unwrap();
+    for budget in [32 * MIB, 4 * MIB, 16 * MIB] {
+        engine.set_budgets(Some(budget), None).unwrap();
+        let done = job.progress().done;
+        while job.progress().done == done {
+            assert!(!job.has_ended(Duration::from_millis(5)) && engine.statistics().gpu_bytes <= budget);
+        }
+    }
+    job.cancel();
+    assert_eq!(job.wait().unwrap_err().kind(), ErrorKind::Cancelled);
+    assert_eq!((folder.path().read_dir().unwrap().count(), engine.statistics().gpu_bytes), (0, 0));
+
+    let huge = engine.process(&volume, &Process::new([gaussian(64.0)])).unwrap();
+    let refusal = Layer::new(&huge, 0, 0, scoria::Mode::Dvr)
+        .and_then(|_| engine.reader(&huge)?.voxels(0, 0, 0, &[[2000; 3]]));
+    assert!(refusal.unwrap_err().to_string().contains("raise the GPU budget"));
+}
+
+#[test]
+#[cfg(all(feature = "viewer", target_os = "linux"))]
+fn the_viewer_shows_edges_as_they_would_be_saved() {
+    use crate::tool::succeed;
+    use crate::viewer_desktop::{Desktop, are_alike};
+
+    let folder = tempfile::tempdir().unwrap();
+    succeed(folder.path(), &["process", "sobel", "pattern:120x90x1", "-o", "edges.scoria"]);
+    let show = |input, keys: Option<&str>| {
+        let mut desktop = Desktop::open(folder.path(), &[input, "--size", "200x160"], 1)?;
+        desktop.complete([200, 160]);
+        desktop.act("key a");
+        keys.map(|keys| desktop.change(keys));
+        Some(desktop)
+    };
+    let Some(mut saved) = show("edges.scoria", None) else { return };
+    saved.save_scene("scoria-1.json");
+    let expected = saved.converge("scoria-1.json");
+    assert_eq!(saved.quit(), Some(0));
+    drop(saved);
+    let mut live = show("pattern:120x90x1", Some("key e")).unwrap();
+    live.until("the edges", |it| are_alike(&it.screen([200, 160]), &expected).then_some(()));
+    assert_eq!((live.quit(), live.messages()), (Some(0), String::new()));
+}
