@@ -73,10 +73,13 @@ void main() {
         ends = vec2(scoria_voxels_[4 * start + low], scoria_voxels_[4 * start + high]);
     }
 
+    // The first turns only fill the window. Loads of their own would take seconds to compile.
+    const int LEAD = (KEPT + STRIDE - 1) / STRIDE * STRIDE;
     [[unroll]] for (int index = 0; index < KEPT; index++) {
-        window[index] = load(quad - REACH + index);
+        window[index] = vec4(0);
     }
-    for (int done = 0; done < run; done += STRIDE, quad += STRIDE) {
+    quad -= LEAD;
+    [[dont_unroll]] for (int done = -LEAD; done < run; done += STRIDE, quad += STRIDE) {
         [[unroll]] for (int index = 0; index < STRIDE; index++) {
             window[KEPT + index] = load(quad + REACH + index);
         }
@@ -85,7 +88,7 @@ void main() {
             [[unroll]] for (int offset = 1; offset <= RADIUS; offset++) {
                 sum += (tap(REACH + index, -offset) + tap(REACH + index, offset)) * weights[offset];
             }
-            if (quad + index < end) {
+            if (done >= 0 && quad + index < end) {
                 scoria_results_[start + (quad + index) * pitch] = scoria_finished_(sum, finish);
             }
         }

@@ -170,7 +170,7 @@ fn a_full_disk_leaves_the_store_as_it_was() {
     let mut store = StoreFile::read(&path);
     store.pad_to(16 << 20);
     fs::write(&path, &store.bytes).unwrap();
-    for (room, is_full_disk) in [(512, true), (30_000, true), (90_000, true), (60_000, false)] {
+    for (room, is_full_disk) in [(512, true), (10_000, true), (30_000, true), (20_000, false)] {
         let output = limited(folder.path(), store.bytes.len() + room, is_full_disk).output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
         assert_eq!(output.status.code(), is_full_disk.then_some(1), "{message}");

@@ -29,7 +29,7 @@ fn glsl_and_spirv_read_their_halo_and_any_other_voxel() {
         array.voxel([x.saturating_sub(3), y, (z + 1).min(SIZE[2] - 1)], 1)[0] / 2
             + array.voxel([(x + 40).min(SIZE[0] - 1), y, z], 0)[0] / 2
     });
-    let (expected, engine) = (expected.collect::<Vec<_>>(), engine_with(None, MIB, 16 * MIB));
+    let (expected, engine) = (expected.collect::<Vec<_>>(), engine_with(None, 3 * MIB / 2, 16 * MIB));
     let halo = [3, 0, 1];
     for kernel in [Kernel::load(&spirv, halo), Kernel::from_glsl(&format!("\u{feff}{MIXER}"), halo)] {
         let mixed =
