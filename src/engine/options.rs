@@ -15,7 +15,7 @@ pub(super) const MOST_DEFAULT_GPU_BUDGET: u64 = 4 << 30;
 #[non_exhaustive]
 pub struct EngineOptions {
     /// The most bytes of device memory for all volumes together: everything but the images and ray
-    /// state of views. The default is half of the device's memory, up to 4 GiB.
+    /// state of views. An eighth is kept for jobs. The default is half of the device's memory, up to 4 GiB.
     pub gpu_budget: Option<u64>,
     /// The most bytes of host memory for decoded bricks. The default is 1 GiB.
     pub ram_budget: Option<u64>,
@@ -34,6 +34,7 @@ impl EngineOptions {
     pub fn management_bytes(&self, info: &VolumeInfo) -> Result<u64> {
         info.check()?;
         let (pyramid, budget) = (Pyramid::new(info), self.gpu_budget.unwrap_or(MOST_DEFAULT_GPU_BUDGET));
+        let budget = budget - super::hub::reserve(budget, false);
         let slot = SlotShape::new(&pyramid, TexelCode::new(info).format);
         Ok(Footprint::new(&pyramid, info.stacks(), slot, budget, &Limits::DESKTOP)?.management_bytes())
     }

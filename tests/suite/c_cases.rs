@@ -46,6 +46,7 @@ cases! {
     device:
         what_the_device_lacks_is_named,
         several_queues_give_the_same_picture,
+        jobs_need_a_lock_use_their_queue_and_end_with_the_engine,
         a_smaller_budget_gives_memory_back,
         budgets_change_under_a_picture;
     frames:
