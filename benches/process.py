@@ -17,10 +17,10 @@ def process(bench: Bench) -> Table:
         raise BenchError("the part `process` needs a CT scan; name one with --scan")
     table = Table(
         "Processing",
-        f"A CT scan, store to store with all levels, from the program's start to its end; the best of {ROUNDS} "
-        "for the first two rows. scipy's time is that of the filter alone on the array in memory. The error is "
-        "the largest difference from scipy's unrounded result. The last two rows redraw a still view, and the "
-        "job measures a blur of the whole volume in time slices of 8 ms.",
+        "A CT scan, store to store with all levels, from the program's start to its end; the best of "
+        f"{ROUNDS} for the first two rows. scipy's time is that of the filter alone on the array in memory. "
+        "The error is the largest difference from scipy's unrounded result. The last two rows redraw a still "
+        "view, and the job measures a blur of the whole volume in time slices of 8 ms.",
     )
     store, blurred = bench.scratch / "process.scoria", bench.scratch / "processed.scoria"
     bench.scoria("convert", bench.scan, store)
@@ -71,6 +71,7 @@ def process(bench: Bench) -> Table:
                 "frame, ms": view[f"{times}_ms_mean"],
                 "p99, ms": view[f"{times}_ms_p99"],
                 "bricks lost": view[f"{evicted}bricks_evicted"],
+                "job, MB/s": None if evicted else view["job_mb_per_s"],
             }
         )
     for path in [store, blurred, *raws]:

@@ -41,7 +41,9 @@ def check_result(voxels: Voxels, box: list[slice], case: dict[str, Any]) -> None
     expected = voxels[tuple(around)].astype(float)
     for operator in case["operators"]:
         expected = apply(expected, *operator)
-    inner = (slice(own.start - all_.start, own.stop - all_.start) for own, all_ in zip(box, around, strict=True))
+    inner = (
+        slice(own.start - all_.start, own.stop - all_.start) for own, all_ in zip(box, around, strict=True)
+    )
     expected, found = expected[tuple(inner)], read(case["result"])
     assert found.shape == expected.shape and np.ptp(expected) > 0, (found.shape, case)
     allowed = 2e-6 * np.abs(expected).max() + (0.5 if found.dtype.kind in "iu" else 0)

@@ -54,6 +54,8 @@ pub(crate) struct Tiles {
     kernels: HashMap<Arc<[u8]>, (Arc<Pipeline>, Cost)>,
     costs: HashMap<(&'static str, Vec<u32>), Cost>,
     pub gather_cost: Cost,
+    /// The time of the latest gathering or sweep.
+    pub took: Duration,
 }
 
 impl Tiles {
@@ -80,6 +82,7 @@ impl Tiles {
             kernels: HashMap::new(),
             costs: HashMap::new(),
             gather_cost: Cost::default(),
+            took: Duration::ZERO,
         })
     }
 
@@ -126,13 +129,13 @@ impl Tiles {
         let groups =
             uvec3((rows.y * rows.z).div_ceil(GATHER_GROUP), GATHER_BRICKS - wanted.leading_zeros(), 1);
         self.current = 0;
-        let (ticket, took) = self.run(gpu, residency, |commands, tiles| {
+        let ticket = self.run(gpu, residency, |commands, tiles| {
             commands.dispatch(&pipeline, &[residency.set(), &tiles.sets[1]], bytes_of(&push), groups);
         })?;
         let copied = (0..GATHER_BRICKS)
             .zip(self.status())
             .fold(0, |bits, (bit, &done)| bits | u128::from(done) << bit);
-        self.gather_cost.learn(copied.count_ones().into(), took, slice);
+        self.gather_cost.learn(copied.count_ones().into(), self.took, slice);
         *wanted &= !copied;
         Ok(ticket)
     }
@@ -171,11 +174,11 @@ impl Tiles {
             arguments,
             finish: sweep.finish,
         };
-        let (ticket, took) = self.run(gpu, residency, |commands, tiles| {
+        let ticket = self.run(gpu, residency, |commands, tiles| {
             let sets = [residency.set(), &tiles.sets[tiles.current]];
             commands.dispatch(&pipeline, &sets, bytes_of(&push), uvec3(taken, 1, 1));
         })?;
-        cost.learn(u64::from(taken) * u64::from(run), took, slice);
+        cost.learn(u64::from(taken) * u64::from(run), self.took, slice);
         *self.pipeline(gpu, residency, &sweep.program)?.1 = cost;
         match &sweep.program {
             Program::User(kernel) if self.status()[0] != 0 => {
@@ -240,13 +243,13 @@ impl Tiles {
         Ok((pipeline.clone(), cost))
     }
 
-    /// Returns the time too: the GPU's own if it tells, since the host's includes the turns of views.
+    /// Takes the GPU's own time if it tells, since the host's includes the turns of views.
     fn run(
         &mut self,
         gpu: &mut Gpu,
         residency: &Residency,
         record: impl FnOnce(&Commands<'_>, &Self),
-    ) -> Result<(Ticket, Duration)> {
+    ) -> Result<Ticket> {
         let (begun, [status, readback]) = (Instant::now(), &self.status);
         let ticket = gpu.queues.submit(Role::Process, &[residency.ready()], |commands| {
             commands.zero(status, 0..PAGE);
@@ -255,7 +258,8 @@ impl Tiles {
         })?;
         gpu.queues.wait(ticket)?;
         let took = self.timer.take()?.0;
-        Ok((ticket, if took.is_zero() { begun.elapsed() } else { took }))
+        self.took = if took.is_zero() { begun.elapsed() } else { took };
+        Ok(ticket)
     }
 
     fn status(&self) -> &[u32] {

@@ -67,6 +67,30 @@ static void several_queues_give_the_same_picture(void) {
     finish(engine, &host);
 }
 
+static void jobs_need_a_lock_use_their_queue_and_end_with_the_engine(void) {
+    Host host;
+    scoria_host_device device = spy_on(&host), unlocked = device;
+    scoria_volume volume = open_volume("pattern:40x20x10"), labels;
+    scoria_process low = SIZED(scoria_process, .op = SCORIA_OPERATOR_THRESHOLD, .max = 3);
+    unlocked.lock_queue = unlocked.unlock_queue = NULL;
+    scoria_engine engine = make_engine(&unlocked, 16 * MiB);
+    REFUSED(scoria_volume_process(engine, volume, &low, &labels), UNSUPPORTED, "queue lock");
+    CHECK(scoria_engine_destroy(engine));
+
+    uint32_t family = host.queue_info.queueFamilyIndex;
+    host.queue_info.queueCount = 3;
+    device.queues = (scoria_queue[]){{family, 0}, {family, 1}, {family, 2}};
+    device.queue_count = 3;
+    engine = make_engine(&device, 16 * MiB);
+    scoria_job job;
+    scoria_measurement measured = {.struct_size = sizeof measured};
+    CHECK(scoria_volume_process(engine, volume, &low, &labels));
+    CHECK(scoria_job_measure(engine, labels, NULL, &job));
+    CHECK(scoria_job_get_measurement(job, 0, &measured));
+    EXPECT(measured.sum == 5 && spy.queues_locked == 7);
+    finish(engine, &host);
+}
+
 static void a_smaller_budget_gives_memory_back(void) {
     Host host;
     scoria_host_device device = spy_on(&host);
@@ -120,6 +144,7 @@ static void budgets_change_under_a_picture(void) {
 int main(int argc, char **argv) {
     CASE(what_the_device_lacks_is_named);
     CASE(several_queues_give_the_same_picture);
+    CASE(jobs_need_a_lock_use_their_queue_and_end_with_the_engine);
     CASE(a_smaller_budget_gives_memory_back);
     CASE(budgets_change_under_a_picture);
     return 2;

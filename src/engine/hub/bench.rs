@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
 
 use glam::{IVec3, UVec3};
 
@@ -129,6 +130,7 @@ impl Bench {
                 self.turns.take(pace)?;
                 let (before, (hub, tiles, id)) = (wanted, self.parts());
                 let pass = tiles.gather(hub.resident(id), plan, brick, first, &mut wanted, slice)?;
+                self.spend(slice);
                 idle = if wanted == before { idle + 1 } else { 0 };
                 if wanted == 0 {
                     break;
@@ -149,6 +151,7 @@ impl Bench {
             let (hub, tiles, id) = self.parts();
             let offered = first..groups.min(first.saturating_add(most));
             let (pass, done) = tiles.sweep(hub.resident(id), plan, sweep, offered, slice)?;
+            self.spend(slice);
             // A user's kernel may read any voxel. If what it reads does not fit in the pool, less is run.
             if matches!(sweep.program, Program::User(_)) && self.fetch(pass, pace)? {
                 tries += 1;
@@ -186,7 +189,13 @@ impl Bench {
         let took =
             (after.upload_time + after.management_time) - (before.upload_time + before.management_time);
         self.upload_cost.learn(after.bricks_uploaded - before.bricks_uploaded, took, slice);
+        self.turns.spend(took, slice);
         Ok(true)
+    }
+
+    fn spend(&mut self, slice: Duration) {
+        let took = self.parts().1.took;
+        self.turns.spend(took, slice);
     }
 
     fn parts(&mut self) -> (&mut Hub, &mut Tiles, FeedId) {

@@ -17,6 +17,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use glam::UVec3;
+pub(super) use shares::reserve;
 use shares::{Budgets, Claim, Division};
 pub(super) use turns::Pace;
 use turns::{Presence, Turns};

@@ -45,13 +45,7 @@ pub(super) struct Division {
 impl Division {
     /// Gives every claim its share. `has_jobs` is `None` in a hub that never has any.
     pub fn after(self, budget: u64, has_jobs: Option<bool>, claims: &mut [Claim]) -> Self {
-        let reserve = match has_jobs {
-            Some(_) if budget >= LEAST_BUDGET_WITH_RESERVE => {
-                (budget / RESERVED_PART).clamp(LEAST_RESERVE, MOST_RESERVE)
-            }
-            Some(true) => budget / 2,
-            _ => 0,
-        };
+        let reserve = has_jobs.map_or(0, |has_jobs| reserve(budget, has_jobs));
         let is_alone = claims.is_empty();
         let (mut layers, volumes): (Vec<_>, Vec<_>) = claims.iter_mut().partition(|claim| claim.is_transient);
         let spare = reserve + share_equally(budget - reserve, volumes);
@@ -73,6 +67,15 @@ impl Division {
             share_equally(division.layers, layers);
         }
         division
+    }
+}
+
+/// What viewed volumes do not get of a budget.
+pub(in crate::engine) fn reserve(budget: u64, has_jobs: bool) -> u64 {
+    match budget >= LEAST_BUDGET_WITH_RESERVE {
+        true => (budget / RESERVED_PART).clamp(LEAST_RESERVE, MOST_RESERVE),
+        false if has_jobs => budget / 2,
+        false => 0,
     }
 }
 

@@ -12,6 +12,8 @@ const DEFAULT_SLICE: Duration = Duration::from_millis(8);
 const LONE_SLICE: Duration = Duration::from_millis(40);
 /// A shorter gap between two calls is taken to be inside one frame.
 const REST: Duration = Duration::from_millis(1);
+/// What a submission costs beyond its timestamps.
+const SUBMISSION: Duration = Duration::from_micros(200);
 /// A view that waits for a slow source holds a job up no longer than this for each slice.
 const PATIENCE: Duration = Duration::from_secs(1);
 
@@ -49,8 +51,9 @@ struct State {
     /// Calls on the engine that are under way, and when the last one ended.
     calls: u32,
     idle_since: Option<Instant>,
-    /// Whether a view has made a pass since the last slice.
+    /// Whether a view has made a pass since the last slice, and the GPU time that jobs have had since.
     owed: bool,
+    spent: Duration,
     /// Those who wait for the workshop and may hold a call up.
     urgent: u32,
     has_company: bool,
@@ -69,7 +72,15 @@ impl Turns {
     }
 
     pub fn note_pass(&self) {
-        self.state().owed = true;
+        let mut state = self.state();
+        (state.owed, state.spent) = (true, Duration::ZERO);
+    }
+
+    /// Work so short that a whole piece still fits in the slice does not end the turn.
+    pub fn spend(&self, took: Duration, slice: Duration) {
+        let mut state = self.state();
+        state.spent += took + SUBMISSION;
+        state.owed |= state.spent < slice / 4;
     }
 
     /// Says whether the engine has views or readers.

@@ -54,11 +54,12 @@ impl Document {
             return;
         };
         result.transform = source.transform;
-        if matches!(operator, Operator::Gaussian { .. } | Operator::Median { .. }) {
+        let looks_alike = matches!(operator, Operator::Gaussian { .. } | Operator::Median { .. });
+        if looks_alike {
             (result.transfer, result.iso) = (source.transfer.clone(), source.iso);
         }
-        // In the very same place, it would hide the result.
-        source.visible &= !has_room || result.labels || process.region.is_some();
+        // Labels and the edges in a box are seen over their source. Other results would be lost in it.
+        source.visible &= !has_room || !looks_alike && (result.labels || process.region.is_some());
         let name =
             self.memory.names.iter().find(|(volume, _)| *volume == of.volume).map_or("", |(_, name)| name);
         let name = format!("{} of {name}", operator.name());
