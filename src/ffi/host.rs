@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 
 use ash::vk::{self, Handle};
 
-use super::call::{Failure, Outcome, Status, call};
+use super::call::{Failure, Outcome, Status, call, inside};
 use super::pointers::{Bool, In, Out, User, tagged};
 use crate::{DeviceFeature, HostQueue, QueueLock};
 
@@ -140,10 +140,10 @@ struct Locks {
 
 impl QueueLock for Locks {
     fn lock(&self, queue: HostQueue) {
-        (self.lock)(self.user, queue.family, queue.index);
+        inside(|| (self.lock)(self.user, queue.family, queue.index));
     }
 
     fn unlock(&self, queue: HostQueue) {
-        (self.unlock)(self.user, queue.family, queue.index);
+        inside(|| (self.unlock)(self.user, queue.family, queue.index));
     }
 }
