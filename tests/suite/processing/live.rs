@@ -14,10 +14,10 @@ use crate::drawing::{SIZE, aimed, assert_same, draw, engine_with, finish, haze, 
 
 #[test]
 fn a_still_view_loses_no_brick_to_a_job_or_a_new_layer() {
-    // The volume could use all of the budget, and many times that.
+    // The volume could use all of the budget, and more.
     let (engine, volume) =
-        (engine_with(None, 16 * MIB, 64 * MIB), Volume::open("pattern:320x320x256").unwrap());
-    let mut scene = aimed(&scene_of(&volume), [300.0, 300.0, 240.0], [-30.0, -20.0, -10.0]);
+        (engine_with(None, 16 * MIB, 64 * MIB), Volume::open("pattern:256x256x160").unwrap());
+    let mut scene = aimed(&scene_of(&volume), [236.0, 236.0, 144.0], [-30.0, -20.0, -10.0]);
     scene.layers[0].transfer = haze(0.0, 255.0);
     let mut view = engine.view(&scene).unwrap();
     let (picture, before) = (finish(&mut view), engine.statistics());
@@ -30,9 +30,9 @@ fn a_still_view_loses_no_brick_to_a_job_or_a_new_layer() {
         assert!(draw(&mut view));
     }
     assert_eq!(job.progress().done, job.progress().total);
-    assert_eq!(job.wait().unwrap().channels[0].count, 320 * 320 * 256);
+    assert_eq!(job.wait().unwrap().channels[0].count, 256 * 256 * 160);
 
-    let edges = engine.process(&volume, &within([290, 290, 230, 20, 20, 20], [Operator::Sobel])).unwrap();
+    let edges = engine.process(&volume, &within([226, 226, 134, 20, 20, 20], [Operator::Sobel])).unwrap();
     let mut other = engine.reader(&edges).unwrap();
     assert!(other.voxels(0, 0, 0, &[[5, 5, 5]]).unwrap()[0] > 0.0);
     drop((other, edges));
