@@ -46,6 +46,7 @@ cases! {
     device:
         what_the_device_lacks_is_named,
         several_queues_give_the_same_picture,
+        jobs_need_a_lock_use_their_queue_and_end_with_the_engine,
         a_smaller_budget_gives_memory_back,
         budgets_change_under_a_picture;
     frames:
@@ -56,6 +57,9 @@ cases! {
     lending:
         a_fragment_shader_reads_the_formula,
         a_lent_volume_holds_other_work_off;
+    jobs:
+        a_result_is_read_measured_saved_and_committed,
+        a_job_is_cancelled_and_bad_ones_are_refused;
     leaks:
         a_hundred_cycles_leak_nothing;
 }
