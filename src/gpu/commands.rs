@@ -2,19 +2,21 @@
 //!
 //! The resources given to a command must live until the submission has finished.
 
+use std::cell::OnceCell;
 use std::ffi::CString;
 use std::fmt::Display;
 
-use ash::prelude::VkResult;
 use ash::vk;
 use bytemuck::NoUninit;
 use glam::UVec3;
 
 use super::bindings::BindingSet;
 use super::buffer::Buffer;
+use super::check::Check;
 use super::device::Device;
 use super::image::{ImageView, extent};
 use super::pipeline::Pipeline;
+use crate::error::{Error, Result};
 
 const ALL: vk::PipelineStageFlags = vk::PipelineStageFlags::ALL_COMMANDS;
 const WRITE: vk::AccessFlags = vk::AccessFlags::MEMORY_WRITE;
@@ -24,6 +26,8 @@ const READ_WRITE: vk::AccessFlags =
 pub(crate) struct Commands<'a> {
     pub(super) device: &'a Device,
     pub(super) raw: vk::CommandBuffer,
+    /// Of the first pipeline that did not compile. Then nothing is submitted.
+    failure: OnceCell<Error>,
 }
 
 impl Commands<'_> {
@@ -31,25 +35,27 @@ impl Commands<'_> {
         device: &Device,
         raw: vk::CommandBuffer,
         record: impl FnOnce(&Commands<'_>),
-    ) -> VkResult<()> {
+    ) -> Result<()> {
         let begin = vk::CommandBufferBeginInfo::default().flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
         // SAFETY: the buffer is idle, and its pool lets it be reset.
-        unsafe { device.raw().begin_command_buffer(raw, &begin) }?;
-        let commands = Commands { device, raw };
+        unsafe { device.raw().begin_command_buffer(raw, &begin) }.or_cannot("start a command buffer")?;
+        let commands = Commands { device, raw, failure: OnceCell::new() };
         record(&commands);
         commands.barrier_before(vk::PipelineStageFlags::HOST, vk::AccessFlags::HOST_READ);
         // SAFETY: the buffer is recording.
-        unsafe { device.raw().end_command_buffer(raw) }
+        unsafe { device.raw().end_command_buffer(raw) }.or_cannot("record commands")?;
+        commands.failure.into_inner().map_or(Ok(()), Err)
     }
 
     /// Runs a compute shader, under its name as a label.
     pub fn dispatch(&self, pipeline: &Pipeline, sets: &[&BindingSet], push: &[u8], groups: UVec3) {
+        let Ok(compiled) = pipeline.finish().map_err(|failure| self.failure.set(failure)) else { return };
         let (raw, point) = (self.device.raw(), vk::PipelineBindPoint::COMPUTE);
         let sets: Vec<_> = sets.iter().map(|set| set.raw).collect();
         self.barrier();
         // SAFETY: the buffer is recording, and the sets and constants are those of the pipeline's layout.
         self.labelled(pipeline.name, || unsafe {
-            raw.cmd_bind_pipeline(self.raw, point, pipeline.raw);
+            raw.cmd_bind_pipeline(self.raw, point, compiled);
             raw.cmd_bind_descriptor_sets(self.raw, point, pipeline.layout, 0, &sets, &[]);
             if !push.is_empty() {
                 raw.cmd_push_constants(self.raw, pipeline.layout, vk::ShaderStageFlags::COMPUTE, 0, push);

@@ -1,7 +1,9 @@
-//! Compute pipelines from embedded SPIR-V.
+//! Compute pipelines from SPIR-V. They compile side by side, and are waited for when first used.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
+use std::thread;
 
+use ash::prelude::VkResult;
 use ash::vk;
 
 use super::bindings::BindingLayout;
@@ -15,6 +17,9 @@ const PUSH_BYTES: u32 = 128;
 
 /// With more, Mesa 22's lavapipe writes past the end of its pipeline, and crashes some time later.
 const MOST_UNIFORM_BLOCKS: usize = 3;
+
+/// What a main thread has, and so what drivers are tested with.
+const COMPILER_STACK_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Shader<'a> {
@@ -40,16 +45,24 @@ pub(crate) struct PipelineDesc<'a> {
     pub constants: &'a [u32],
 }
 
+type Compiling = Box<dyn FnOnce() -> VkResult<vk::Pipeline> + Send>;
+
 pub(crate) struct Pipeline {
     device: Arc<Device>,
-    pub(super) raw: vk::Pipeline,
+    compiled: LazyLock<VkResult<vk::Pipeline>, Compiling>,
     pub(super) layout: vk::PipelineLayout,
     pub(super) name: &'static str,
 }
 
 impl Pipeline {
-    /// A pipeline that the cache does not keep.
+    /// A finished pipeline that the cache does not keep.
     pub fn new(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
+        let pipeline = Self::begin(cache, desc)?;
+        pipeline.finish().map(|_| pipeline)
+    }
+
+    /// The cache must outlive the call to [`finish`](Self::finish).
+    pub(super) fn begin(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
         let (device, name) = (&cache.device, desc.shader.name);
         let blocks: usize = desc.sets.iter().map(|set| set.uniform_blocks()).sum();
         debug_assert!(blocks <= MOST_UNIFORM_BLOCKS, "{name} has {blocks} uniform blocks");
@@ -60,39 +73,25 @@ impl Pipeline {
         // SAFETY: `create` is complete, and `drop` destroys the layout.
         let layout = unsafe { device.raw().create_pipeline_layout(&create, None) }
             .or_cannot("create a pipeline layout")?;
-        let mut pipeline = Self { device: device.clone(), raw: vk::Pipeline::null(), layout, name };
-        pipeline.raw = compile(cache, desc, layout).or_cannot(&format!("compile the shader {name}"))?;
         device.name(layout, name);
-        device.name(pipeline.raw, name);
-        Ok(pipeline)
+        let order = Order {
+            device: device.clone(),
+            cache: cache.raw,
+            layout,
+            name,
+            code: bytemuck::pod_collect_to_vec(desc.shader.spirv),
+            constants: desc.constants.into(),
+        };
+        Ok(Self { device: device.clone(), compiled: LazyLock::new(order.start()), layout, name })
     }
-}
 
-fn compile(
-    cache: &PipelineCache,
-    desc: &PipelineDesc<'_>,
-    layout: vk::PipelineLayout,
-) -> ash::prelude::VkResult<vk::Pipeline> {
-    let raw = cache.device.raw();
-    let code: Vec<u32> = bytemuck::pod_collect_to_vec(desc.shader.spirv);
-    let entry = |id| vk::SpecializationMapEntry { constant_id: id, offset: 4 * id, size: 4 };
-    let entries: Vec<_> = (0..desc.constants.len() as u32).map(entry).collect();
-    let constants =
-        vk::SpecializationInfo::default().map_entries(&entries).data(bytemuck::cast_slice(desc.constants));
-    // SAFETY: the SPIR-V comes from our own build, or is a checked kernel, and matches the layout. The
-    // module is not needed once the pipeline is made.
-    unsafe {
-        let module = raw.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None)?;
-        cache.device.name(module, desc.shader.name);
-        let stage = vk::PipelineShaderStageCreateInfo::default()
-            .stage(vk::ShaderStageFlags::COMPUTE)
-            .module(module)
-            .name(c"main")
-            .specialization_info(&constants);
-        let create = vk::ComputePipelineCreateInfo::default().stage(stage).layout(layout);
-        let made = raw.create_compute_pipelines(cache.raw, &[create], None);
-        raw.destroy_shader_module(module, None);
-        made.map(|pipelines| pipelines[0]).map_err(|(_, code)| code)
+    /// Waits for the compiler.
+    pub(super) fn finish(&self) -> Result<vk::Pipeline> {
+        (*self.compiled).or_cannot(&format!("compile the shader {}", self.name))
+    }
+
+    pub(super) fn is_known_to_fail(&self) -> bool {
+        LazyLock::get(&self.compiled).is_some_and(VkResult::is_err)
     }
 }
 
@@ -100,8 +99,54 @@ impl Drop for Pipeline {
     fn drop(&mut self) {
         // SAFETY: the owner has waited for the work that used it. A null pipeline is ignored.
         unsafe {
-            self.device.raw().destroy_pipeline(self.raw, None);
+            self.device.raw().destroy_pipeline(self.compiled.unwrap_or_default(), None);
             self.device.raw().destroy_pipeline_layout(self.layout, None);
+        }
+    }
+}
+
+/// All that it takes to compile one pipeline.
+#[derive(Clone)]
+struct Order {
+    device: Arc<Device>,
+    cache: vk::PipelineCache,
+    layout: vk::PipelineLayout,
+    name: &'static str,
+    code: Vec<u32>,
+    constants: Vec<u32>,
+}
+
+impl Order {
+    fn start(self) -> Compiling {
+        let (twin, builder) = (self.clone(), thread::Builder::new().name("scoria-compiler".into()));
+        // A host may not expect calls on its device from other threads.
+        let spawned = (!self.device.is_borrowed()).then(|| builder.stack_size(COMPILER_STACK_BYTES).spawn(move || twin.compile()));
+        match spawned {
+            Some(Ok(thread)) => Box::new(|| thread.join().unwrap_or(Err(vk::Result::ERROR_UNKNOWN))),
+            _ => Box::new(move || self.compile()),
+        }
+    }
+
+    fn compile(&self) -> VkResult<vk::Pipeline> {
+        let Self { device, name, .. } = self;
+        let entry = |id| vk::SpecializationMapEntry { constant_id: id, offset: 4 * id, size: 4 };
+        let entries: Vec<_> = (0..self.constants.len() as u32).map(entry).collect();
+        let constants =
+            vk::SpecializationInfo::default().map_entries(&entries).data(bytemuck::cast_slice(&self.constants));
+        // SAFETY: the SPIR-V comes from our own build, or is a checked kernel, and matches the layout. The
+        // module is not needed once the pipeline is made.
+        unsafe {
+            let module = device.raw().create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&self.code), None)?;
+            device.name(module, name);
+            let stage = vk::PipelineShaderStageCreateInfo::default()
+                .stage(vk::ShaderStageFlags::COMPUTE)
+                .module(module)
+                .name(c"main")
+                .specialization_info(&constants);
+            let create = vk::ComputePipelineCreateInfo::default().stage(stage).layout(self.layout);
+            let made = device.raw().create_compute_pipelines(self.cache, &[create], None);
+            device.raw().destroy_shader_module(module, None);
+            made.map(|pipelines| pipelines[0]).map_err(|(_, code)| code).inspect(|&made| device.name(made, name))
         }
     }
 }

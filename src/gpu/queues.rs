@@ -115,10 +115,10 @@ impl Queues {
         // SAFETY: the buffer is recorded, and the queue is ours during the call.
         let send =
             |raw: &ash::Device, queue| unsafe { raw.queue_submit(queue, &[submit], vk::Fence::null()) };
-        let sent = recorded.and_then(|()| self.on_queue(role, send));
+        let sent = recorded.and_then(|()| self.on_queue(role, send).or_cannot("submit work to the GPU"));
         let timeline = &mut self.timelines[role as usize];
         timeline.submitted.push_back((timeline.last.value, buffer));
-        sent.or_cannot("submit work to the GPU").map(|()| done)
+        sent.map(|()| done)
     }
 
     /// Binds or unbinds a region of a sparse image, after all earlier binds.

@@ -2,15 +2,15 @@
 
 use std::env;
 
-use scoria::{Engine, Error, ErrorKind, Result, Scene};
+use scoria::{Engine, Error, ErrorKind, Measure, Result, Scene, VoxelBox};
 
-use crate::arrays::Array;
+use crate::arrays::{Array, places};
 use crate::drawing::{self, changed, fractions, open, waves, worst};
 use crate::reference;
 use crate::simulation::{Simulation, pass, rerun};
 
 const SEEDS: u64 = 243;
-const GPU_BUDGET: u64 = 2 << 20;
+const GPU_BUDGET: u64 = 4 << 20;
 /// The validation layer takes a failed submission to be running for ever. The simulation has checks of its own.
 const UNVALIDATED: (&str, &str) = ("SCORIA_VALIDATION", "0");
 const DROPPED_WAIT: &str = "SIMULATION_DROPPED_WAIT";
@@ -29,6 +29,10 @@ impl Workload {
         Self { picture: reference::picture(&array, &scene), array, scene }
     }
 
+    fn stored(&self, at: [u32; 3]) -> f32 {
+        bytemuck::pod_read_unaligned::<u16>(self.array.voxel(at, 0)).into()
+    }
+
     fn engine(&self) -> Result<Engine> {
         let mut options = drawing::options();
         options.gpu_budget = Some(GPU_BUDGET);
@@ -39,16 +43,20 @@ impl Workload {
     fn run(&self, engine: &Engine, seed: u64) -> Result<()> {
         let (mut view, mut reader) =
             (engine.view(&self.scene)?, engine.reader(&self.scene.layers[0].volume)?);
+        let first = [seed as u32 % 88, seed as u32 % 56, 30];
+        let mut measure = Measure::default();
+        measure.region = Some(VoxelBox { first, size: [8, 8, 3] });
+        let job = engine.measure(&self.scene.layers[0].volume, &measure)?;
         for round in 0..2 {
             view.draw()?;
             let spread = |step: u32| (seed as u32 + 7 * round + 1) * step;
-            let places = [1, 2, 3].map(|n| [spread(37 * n) % 96, spread(23 * n) % 64, spread(11 * n) % 33]);
-            let stored =
-                places.map(|at| f32::from(bytemuck::pod_read_unaligned::<u16>(self.array.voxel(at, 0))));
-            assert_eq!(reader.voxels(0, 0, 0, &places)?, stored, "seed {seed}");
+            let probes = [1, 2, 3].map(|n| [spread(37 * n) % 96, spread(23 * n) % 64, spread(11 * n) % 33]);
+            assert_eq!(reader.voxels(0, 0, 0, &probes)?, probes.map(|at| self.stored(at)), "seed {seed}");
         }
         assert!(view.render()?.complete);
         assert!(worst(view.pixels()?, &self.picture) <= 2, "seed {seed}");
+        let sum: f32 = places([8, 8, 3]).map(|at| self.stored([0, 1, 2].map(|axis| first[axis] + at[axis]))).sum();
+        assert!((job.wait()?.channels[0].sum * 65535.0 - f64::from(sum)).abs() < 0.01, "seed {seed}");
         Ok(())
     }
 

@@ -21,7 +21,7 @@ mod viewer;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 /// Looks at volumes far larger than GPU or host memory.
 #[derive(Parser)]
@@ -46,6 +46,8 @@ enum Command {
     Cache(cache::Args),
     /// List the Vulkan devices
     Devices(devices::Args),
+    /// Print a script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 fn main() -> ExitCode {
@@ -62,5 +64,12 @@ fn main() -> ExitCode {
         Command::Info(args) => info::run(&args),
         Command::Cache(args) => cache::run(&args),
         Command::Verify(args) => verify::run(&args),
+        Command::Completions { shell } => completions(shell),
     })
+}
+
+fn completions(shell: clap_complete::Shell) -> outcome::Outcome {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "scoria", &mut script);
+    outcome::print(String::from_utf8_lossy(&script).trim_end())
 }
