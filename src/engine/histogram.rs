@@ -1,11 +1,9 @@
 //! The spread of a volume's values, estimated from a coarse level.
 
-use glam::UVec3;
-
 use crate::error::Result;
 use crate::render::Layer;
 use crate::source::BrickSource;
-use crate::volume::{BrickId, Level, VolumeInfo};
+use crate::volume::{BrickId, Level, VolumeInfo, places};
 
 /// The most bricks that are read, whatever the volume's size.
 const BRICKS: u32 = 16;
@@ -46,10 +44,10 @@ impl Values {
         let (shape, brick, padded) = (pyramid.level(level), pyramid.brick(), pyramid.padded());
         let (mut values, mut voxels) = (Vec::new(), vec![0; pyramid.padded_voxels() * info.voxel_bytes()]);
         let mut rim = Vec::new();
-        source.prepare(&grid(shape.bricks).map(|at| BrickId { stack, level, at }).collect::<Vec<_>>())?;
-        for at in grid(shape.bricks) {
+        source.prepare(&places(shape.bricks).map(|at| BrickId { stack, level, at }).collect::<Vec<_>>())?;
+        for at in places(shape.bricks) {
             source.read(BrickId { stack, level, at }, &mut voxels)?;
-            for own in grid((shape.size - at * brick).min(brick)) {
+            for own in places((shape.size - at * brick).min(brick)) {
                 let (voxel, place) = (own + pyramid.apron(), at * brick + own);
                 let offset =
                     (voxel.x + padded.x * (voxel.y + padded.y * voxel.z)) as usize * info.voxel_bytes();
@@ -118,9 +116,4 @@ fn value(info: &VolumeInfo, voxel: &[u8]) -> f64 {
         [red, green, blue] if info.color => red.max(green).max(blue).into(),
         _ => info.voxel_type.value(voxel) * info.slope + info.intercept,
     }
-}
-
-fn grid(size: UVec3) -> impl Iterator<Item = UVec3> {
-    (0..size.z)
-        .flat_map(move |z| (0..size.y).flat_map(move |y| (0..size.x).map(move |x| UVec3::new(x, y, z))))
 }

@@ -10,7 +10,7 @@ use super::cells;
 use super::texels::{SlotShape, TexelCode};
 use crate::error::Result;
 use crate::source::BrickSource;
-use crate::volume::{BrickId, Level, Summary};
+use crate::volume::{BrickId, Level, Summary, places};
 
 /// Something that a miss can ask for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -130,10 +130,7 @@ impl Feed {
     }
 
     fn holders(&self, Survey { level, first, count, span }: Survey) -> impl Iterator<Item = Option<BrickId>> {
-        let boxes = (0..count.z).flat_map(move |z| {
-            (0..count.y).flat_map(move |y| (0..count.x).map(move |x| UVec3::new(x, y, z)))
-        });
-        boxes.map(move |at| self.holder(level, first + at * span, span))
+        places(count).map(move |at| self.holder(level, first + at * span, span))
     }
 
     /// A box of several bricks takes the range of a coarser brick that holds it whole.

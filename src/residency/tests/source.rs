@@ -6,7 +6,7 @@ use glam::{IVec3, UVec3, uvec3};
 
 use crate::error::Result;
 use crate::source::BrickSource;
-use crate::volume::{BrickId, Level, Pyramid, Summary, VolumeInfo, VoxelType};
+use crate::volume::{BrickId, Level, Pyramid, Summary, VolumeInfo, VoxelType, places};
 
 /// Five bricks deep, so that table blocks straddle the two stacks.
 pub const SIZE: UVec3 = uvec3(61, 30, 18);
@@ -20,11 +20,6 @@ pub struct Patchwork {
     has_summaries: bool,
     /// The stacks follow each other along z.
     voxels: RwLock<Vec<u8>>,
-}
-
-/// Every place in a box, x fastest.
-pub fn places(size: UVec3) -> impl Iterator<Item = UVec3> {
-    (0..size.z).flat_map(move |z| (0..size.y).flat_map(move |y| (0..size.x).map(move |x| uvec3(x, y, z))))
 }
 
 fn index(stack: u32, at: UVec3) -> usize {
