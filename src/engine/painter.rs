@@ -22,7 +22,7 @@ pub(super) fn stalled() -> Error {
 }
 
 pub(super) struct Painter {
-    client: ClientId,
+    pub client: ClientId,
     pub canvas: Canvas,
     pub setup: Setup,
     /// Absent until the picture's first pass.
