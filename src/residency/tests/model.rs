@@ -4,11 +4,10 @@ use std::collections::HashMap;
 
 use glam::UVec3;
 
-use super::source::places;
 use crate::glsl::{BATCH_BLOCKS, Key};
 use crate::residency::table_shape::TableShape;
 use crate::stream::{Loaded, Outline};
-use crate::volume::BrickBox;
+use crate::volume::{BrickBox, places};
 
 /// The name of an entry. At depth 0 it is a brick.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
