@@ -89,7 +89,7 @@ struct ScoriaKey_ {
 // A place in one of the two caches: first the table blocks, then the slots.
 struct ScoriaLine_ {
     ScoriaKey_ owner;
-    uint used;
+    uint used;    // 0, or odd: a client has used it, after the slot `used / 2 - 1` if that is one.
     uint order;   // The cache's lines from the least to the most recently used.
     uint reorder;
     uint seen;    // The last piece of work that used it, for counting.
@@ -101,6 +101,9 @@ struct ScoriaFeedback_ {
     uint requested;
     uint slots_seen;
     uint evicted;
+    uint arrivals;
+    uint unused;
+    uvec2 unused_too;
     ScoriaKey_ requests[SCORIA_REQUESTS_];
 };
 // end of shared
@@ -260,11 +263,26 @@ struct ScoriaSlot {
     uint cells_;
 };
 
+// The slot that this invocation reads and the one before it, as stamps. So the order of real
+// accesses reaches the prefetch policies in the store that marks a slot as used anyway.
+uvec2 scoria_trail_ = uvec2(0);
+
+uint scoria_stamp_(uint slot) {
+#ifdef SCORIA_VOLUMES_
+    if (scoria_volume_ != 0u) {
+        return 1u;
+    }
+#endif
+    uint here = 2u * slot + 2u;
+    scoria_trail_ = uvec2(here, here == scoria_trail_.x ? scoria_trail_.y : scoria_trail_.x);
+    return scoria_trail_.y | 1u;
+}
+
 // Opens a mapped brick for reading, and stamps it as used.
 ScoriaSlot scoria_use(ScoriaBrick brick) {
     uvec3 at = scoria_slot_at_(brick.word_);
     uint slot = scoria_flatten_(at, scoria_layout_.pool_slots);
-    scoria_lines_[scoria_layout_.blocks + slot].used = 1u;
+    scoria_lines_[scoria_layout_.blocks + slot].used = scoria_stamp_(slot);
     vec3 origin = vec3(at) * scoria_layout_.slot_pitch + scoria_layout_.first_voxel;
     return ScoriaSlot(origin, scoria_layout_.voxel_pitch, slot * SCORIA_CELL_WORDS_);
 }

@@ -331,6 +331,26 @@ typedef struct scoria_budgets {
 /* A smaller GPU budget gives memory back before the call returns. Complete pictures stay the same. */
 scoria_status scoria_engine_set_budgets(scoria_engine engine, const scoria_budgets *budgets);
 
+/* What is read before it is asked for, and which bricks leave RAM. See docs/prefetching.md. */
+typedef uint32_t scoria_policy;
+enum {
+    SCORIA_POLICY_AUTO = 0,       /* The default. Reads ahead of the camera, the slice and the time. */
+    SCORIA_POLICY_LRU = 1,        /* Reads nothing ahead, and drops the least recently used brick, */
+    SCORIA_POLICY_FIFO = 2,       /* or the one that came first. */
+    SCORIA_POLICY_RDP = 3,        /* Reads ahead along the rays, */
+    SCORIA_POLICY_APP = 4,        /* along the paths that rays have taken before, */
+    SCORIA_POLICY_HAP = 5,        /* whatever has followed a brick before, */
+    SCORIA_POLICY_VISIBILITY = 6, /* or what cameras nearby would see. */
+    SCORIA_POLICY_WEIGHTED = 7    /* Reads nothing ahead, and drops the farthest in place and level. */
+};
+
+/* May be called at any time. The caches keep their bricks, and complete pictures stay the same. */
+scoria_status scoria_engine_set_policy(scoria_engine engine, scoria_policy policy);
+
+/* Appends the camera and the bricks of every picture from now on to a trace file, for
+   `scoria bench --replay`. A null `path` stops, and fails if a part could not be written. */
+scoria_status scoria_engine_record(scoria_engine engine, const char *path);
+
 /* Says that a box of level-0 voxels has changed, in any channel or time. The bricks that held them
    are read again when needed, and the volume's views start anew. Change the voxels first. A null
    `first` is the first voxel, and a null `size` reaches to the last. */
@@ -355,6 +375,10 @@ typedef struct scoria_statistics {
     uint64_t management_ns;    /* LRU, request and table work, */
     uint64_t upload_ns;        /* and writing bricks into pools. */
     uint64_t load_ns;          /* Reading and decoding, added up over the loader threads. */
+    uint64_t bricks_prefetched; /* Read before they were asked for, */
+    uint64_t prefetches_used;   /* and those of them that were then used. */
+    uint64_t loads_pending;     /* Reads that are queued or under way now. */
+    uint64_t policy_ns;         /* What the policy has taken on the threads that draw. */
 } scoria_statistics;
 
 scoria_status scoria_engine_get_statistics(scoria_engine engine, scoria_statistics *statistics);

@@ -11,7 +11,7 @@ struct Update {
     uint word;  // For a mapped brick, the payload is its place among the batch's bricks.
     float low;
     float high;
-    uint first_child; // For a block: its entries in staging, in words.
+    uint first_child; // For a block: its entries in staging, in words. For a brick: its usage stamp.
 };
 
 // Offsets and sizes are in words.

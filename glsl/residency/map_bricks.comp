@@ -38,15 +38,16 @@ void fill_block(uint block, uint parent, bool described, uint first_child) {
     }
 }
 
-// An update that finds no block to take is dropped, and its client asks again.
+// An update that finds no block to take is dropped, and its client asks again. A guess takes none.
 void apply(Update update) {
+    bool guessed = depth_of(update.key) == 0u && update.first_child == GUESSED;
     ScoriaLevel level = scoria_level(level_of(update.key));
     uvec3 brick = first_brick(update.key);
     uint entry = scoria_root_(level, brick);
     for (uint depth = level.depth_; depth >= max(depth_of(update.key), 1u); depth--) {
         uint block = scoria_payload_(scoria_entries_[entry].word);
         if (scoria_state_(scoria_entries_[entry].word) != SCORIA_MAPPED) {
-            block = take_block();
+            block = guessed ? NO_BLOCK : take_block();
             if (block == NO_BLOCK) {
                 return;
             }
@@ -62,7 +63,7 @@ void apply(Update update) {
             uint line = scoria_victims_[scoria_payload_(update.word)];
             scoria_lines_[line].seen = 0u;
             scoria_lines_[line].owner = update.key;
-            scoria_lines_[line].used = 1u;
+            scoria_lines_[line].used = update.first_child;
             update.word = word_of(line);
         }
         scoria_entries_[entry] = ScoriaEntry_(update.word, update.low, update.high, 0u);

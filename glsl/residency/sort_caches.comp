@@ -52,11 +52,14 @@ void main() {
         uvec3 kind = class_of(line);
         uvec3 place = next * kind;
         scoria_lines_[place.x + place.y + place.z].reorder = line;
-        scoria_lines_[line].used = 0u;
         next += kind;
-        if (slots && kind.z != 0u && scoria_lines_[line].seen != work) {
-            scoria_lines_[line].seen = work;
-            newly_seen++;
+        if (kind.y == 0u) {
+            uint seen = scoria_lines_[line].seen;
+            if (slots && kind.z != 0u && scoria_lines_[line].used != GUESSED && (seen & ~ANNOUNCED) != work) {
+                scoria_lines_[line].seen = seen & ANNOUNCED | work;
+                newly_seen++;
+            }
+            scoria_lines_[line].used = 0u;
         }
     }
     if (newly_seen != 0u) {

@@ -5,6 +5,8 @@
 // shared with Rust
 const uint FREE = 4294967295u; // The level_and_depth of a line that holds nothing.
 const uint GROUP = 64u;
+const uint GUESSED = 2u; // The usage stamp of a brick that no client has asked for.
+const uint ANNOUNCED = 2147483648u; // In a line's `seen`: the host has been told its owner.
 // end of shared
 
 const uint NO_ENTRY = ~0u;

@@ -1,6 +1,7 @@
 //! The engine itself.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use glam::UVec3;
 
@@ -13,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::gpu::{Device, DeviceInfo, HostDevice, Role};
 use crate::render::Scene;
 use crate::source::Volume;
+use crate::stream::Policy;
 
 /// A Vulkan device with the caches of the volumes in use on it.
 ///
@@ -26,12 +28,18 @@ pub struct Engine {
 impl Engine {
     /// Makes an engine on a Vulkan device of its own.
     pub fn new(options: &EngineOptions) -> Result<Self> {
-        Ok(Self { hub: SharedHub::new(Device::new(options.device)?, options)? })
+        Self::with(Device::new(options.device)?, options)
     }
 
     /// Makes an engine on the host's device. [`EngineOptions::device`] is not used.
     pub fn on_device(host: &HostDevice, options: &EngineOptions) -> Result<Self> {
-        Ok(Self { hub: SharedHub::new(Device::borrow(host)?, options)? })
+        Self::with(Device::borrow(host)?, options)
+    }
+
+    fn with(device: Arc<Device>, options: &EngineOptions) -> Result<Self> {
+        let engine = Self { hub: SharedHub::new(device, options)? };
+        engine.set_policy(options.policy);
+        engine.record(options.record.as_deref()).map(|()| engine)
     }
 
     /// The device that the engine runs on.
@@ -60,6 +68,22 @@ impl Engine {
         self.hub.lock()?.set_budgets(gpu_bytes, ram_bytes)
     }
 
+    /// What the engine reads ahead, and drops from RAM.
+    pub fn policy(&self) -> Policy {
+        self.hub.peek().policy()
+    }
+
+    /// Changes that. The caches keep their bricks, and what the old policy has learned is forgotten.
+    pub fn set_policy(&self, policy: Policy) {
+        self.hub.peek().set_policy(policy);
+    }
+
+    /// Appends the camera and the bricks of every picture from now on to a [`Trace`](crate::Trace)
+    /// file, or with `None` stops. It fails if a part of the last trace could not be written.
+    pub fn record(&self, path: Option<&Path>) -> Result<()> {
+        self.hub.lock()?.record(path)
+    }
+
     /// Says that a box of level-0 voxels has changed, in any channel or time point. Whatever held
     /// them, on any level, is read again when next needed, and views of the volume start anew.
     pub fn invalidate(&self, volume: &Volume, first: [u32; 3], size: [u32; 3]) -> Result<()> {
@@ -74,7 +98,8 @@ impl Engine {
 
     /// Memory in use, and work done so far.
     pub fn statistics(&self) -> Statistics {
-        self.hub.peek().statistics()
+        let hub = self.hub.peek();
+        hub.with_guesses(hub.statistics())
     }
 
     /// Forgets all bricks on the GPU and keeps those in RAM, and views start anew: for timing.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::error::Result;
 use crate::residency::{Footprint, Limits, PoolKind};
-use crate::stream::{SlotShape, TexelCode};
+use crate::stream::{Policy, SlotShape, TexelCode};
 use crate::volume::{Pyramid, VolumeInfo};
 
 pub(super) const RAM_BUDGET: u64 = 1 << 30;
@@ -26,6 +26,10 @@ pub struct EngineOptions {
     /// Where compiled pipelines are kept. The default is that of
     /// [`OpenOptions::cache_dir`](crate::OpenOptions::cache_dir).
     pub cache_dir: Option<PathBuf>,
+    /// What is read ahead, and which bricks leave RAM.
+    pub policy: Policy,
+    /// A file to [`record`](crate::Engine::record) a trace into, from the first picture on.
+    pub record: Option<PathBuf>,
 }
 
 impl EngineOptions {

@@ -38,6 +38,12 @@ pub struct Statistics {
     pub bricks_missed: u64,
     /// Bricks that had been used or left behind, and were still in RAM when asked for again.
     pub bricks_rescued: u64,
+    /// Bricks that the policy has read before any client asked for them.
+    pub bricks_prefetched: u64,
+    /// Those of them that were then used while they were in RAM.
+    pub prefetches_used: u64,
+    /// The reads that are queued or under way now, asked for or not.
+    pub loads_pending: u64,
     /// Bricks written into a pool.
     pub bricks_uploaded: u64,
     /// Bricks that lost their slot.
@@ -54,4 +60,6 @@ pub struct Statistics {
     pub upload_time: Duration,
     /// The time that loader threads have spent reading and decoding, added up over the threads.
     pub load_time: Duration,
+    /// The time that the policy has taken on the threads that draw.
+    pub policy_time: Duration,
 }

@@ -2,6 +2,7 @@
 
 use super::hub::{Hub, SharedHub};
 use super::painter::Painter;
+use super::policies::sights;
 use super::report::FrameReport;
 use crate::error::{Error, Result};
 use crate::gpu::Ticket;
@@ -132,6 +133,9 @@ impl View {
         let shared = self.hub.clone();
         let mut hub = shared.lock()?;
         let host = self.take_over(&hub, frame)?;
+        if self.painter.picture.is_none() {
+            hub.begin_picture(self.painter.client, sights::of(&self.scene, &self.painter.setup))?;
+        }
         let painted = match to_completion {
             true => self.painter.render(&mut hub, host.as_ref()).map(drop),
             false => self.painter.draw(&mut hub, host.as_ref()),
@@ -172,6 +176,8 @@ impl View {
 
 impl Drop for View {
     fn drop(&mut self) {
-        self.painter.release(&mut self.hub.peek());
+        let mut hub = self.hub.peek();
+        self.painter.release(&mut hub);
+        hub.end_pictures(self.painter.client);
     }
 }

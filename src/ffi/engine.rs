@@ -13,6 +13,16 @@ const POOL_DEFAULT: Pool = 0;
 pub(super) const POOL_SPARSE: Pool = 1;
 pub(super) const POOL_DENSE: Pool = 2;
 
+type Policy = u32;
+const POLICY_AUTO: Policy = 0;
+const POLICY_LRU: Policy = 1;
+const POLICY_FIFO: Policy = 2;
+const POLICY_RDP: Policy = 3;
+const POLICY_APP: Policy = 4;
+const POLICY_HAP: Policy = 5;
+const POLICY_VISIBILITY: Policy = 6;
+const POLICY_WEIGHTED: Policy = 7;
+
 #[repr(C)]
 struct EngineOptions {
     struct_size: usize,
@@ -62,6 +72,10 @@ struct Statistics {
     management_ns: u64,
     upload_ns: u64,
     load_ns: u64,
+    bricks_prefetched: u64,
+    prefetches_used: u64,
+    loads_pending: u64,
+    policy_ns: u64,
 }
 tagged!(Statistics, "scoria_statistics");
 
@@ -117,6 +131,31 @@ extern "C" fn scoria_engine_set_budgets(engine: Handle<Engine>, budgets: In<Budg
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn scoria_engine_set_policy(engine: Handle<Engine>, policy: Policy) -> Status {
+    call(|| {
+        engine.with(|engine| {
+            engine.set_policy(match policy {
+                POLICY_AUTO => crate::Policy::Auto,
+                POLICY_LRU => crate::Policy::Lru,
+                POLICY_FIFO => crate::Policy::Fifo,
+                POLICY_RDP => crate::Policy::Rdp,
+                POLICY_APP => crate::Policy::App,
+                POLICY_HAP => crate::Policy::Hap,
+                POLICY_VISIBILITY => crate::Policy::Visibility,
+                POLICY_WEIGHTED => crate::Policy::Weighted,
+                other => return Err(Failure::unknown(format!("policy {other}"))),
+            });
+            Ok(())
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn scoria_engine_record(engine: Handle<Engine>, path: Text) -> Status {
+    call(|| engine.with(|engine| Ok(engine.record(path.path().as_deref())?)))
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn scoria_engine_invalidate(
     engine: Handle<Engine>,
     volume: Handle<Volume>,
@@ -153,6 +192,10 @@ extern "C" fn scoria_engine_get_statistics(engine: Handle<Engine>, statistics: O
                 render_ns: now.render_time.as_nanos() as u64,
                 management_ns: now.management_time.as_nanos() as u64,
                 upload_ns: now.upload_time.as_nanos() as u64,
+                bricks_prefetched: now.bricks_prefetched,
+                prefetches_used: now.prefetches_used,
+                loads_pending: now.loads_pending,
+                policy_ns: now.policy_time.as_nanos() as u64,
                 load_ns: now.load_time.as_nanos() as u64,
             })
         })
@@ -187,6 +230,7 @@ impl EngineOptions {
             },
             device: (self.device as usize).checked_sub(1),
             cache_dir: self.cache_dir.path(),
+            ..Default::default()
         })
     }
 }

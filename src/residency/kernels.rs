@@ -8,7 +8,7 @@ use glam::{UVec3, uvec3};
 
 use super::footprint::Footprint;
 use crate::error::Result;
-use crate::glsl::{Batch, Focus, GROUP, Measuring};
+use crate::glsl::{Batch, Focus, GROUP, Measuring, UseReport};
 use crate::gpu::{BindingLayout, BindingSet, Commands, Device, Gpu, Pipeline, PipelineDesc, shader};
 use crate::stream::TexelFormat;
 
@@ -35,6 +35,7 @@ pub(super) struct Kernels {
     clear: Arc<Pipeline>,
     sort: Arc<Pipeline>,
     compact: Arc<Pipeline>,
+    report: Arc<Pipeline>,
     lines: u32,
     pages: u32,
 }
@@ -58,6 +59,7 @@ impl Kernels {
             clear: get(shader!("residency/measure_clearance"), alone, &[])?,
             sort: get(shader!("residency/sort_caches"), alone, std::slice::from_ref(&sorters))?,
             compact: get(shader!("residency/compact_requests"), alone, &[])?,
+            report: get(shader!("residency/report_use"), alone, &[])?,
             lines: footprint.blocks + footprint.slots(),
             pages: footprint.entries() / footprint.table.block_entries(),
             batch_layout,
@@ -110,6 +112,15 @@ impl Kernels {
 
     pub fn sort_caches(&self, commands: &Commands<'_>, volume: &BindingSet, work: u32) {
         commands.dispatch(&self.sort, &[volume], bytes_of(&work), uvec3(2, 1, 1));
+    }
+
+    pub fn report_use(&self, commands: &Commands<'_>, volume: &BindingSet, report: &UseReport) {
+        commands.dispatch(
+            &self.report,
+            &[volume],
+            bytes_of(report),
+            uvec3(report.rows.div_ceil(GROUP), 1, 1),
+        );
     }
 
     pub fn compact_requests(&self, commands: &Commands<'_>, volume: &BindingSet) {

@@ -11,19 +11,20 @@ use std::time::Duration;
 
 use bytemuck::bytes_of;
 
+use super::census::{self, Census};
 use super::footprint::{CacheSizes, Footprint};
 use super::kernels::Kernels;
 use super::pool::{BrickPool, PoolKind};
 use super::staging::{BatchWriter, StagingRing};
 use super::tables::Tables;
 use crate::error::{ErrorKind, Result};
-use crate::glsl::{self, Batch, Feedback, Focus, StaleBricks};
+use crate::glsl::{self, Batch, Feedback, Focus, StaleBricks, UseReport};
 use crate::gpu::{
     Binding, BindingLayout, BindingSet, Buffer, Gpu, PipelineDesc, Place, Purpose, Role, Ticket, Timer,
     shader,
 };
-use crate::stream::{Feed, Item, Outline};
-use crate::volume::BrickBox;
+use crate::stream::{Access, Feed, Item, Outline};
+use crate::volume::{BrickBox, BrickId};
 
 /// What the GPU reports after a client's pass.
 #[derive(Debug)]
@@ -32,6 +33,8 @@ pub(crate) struct Usage {
     pub requests: Vec<Item>,
     /// All entries that were asked for, of which `requests` may be a part.
     pub requested: u32,
+    /// The bricks in slots that the pass has used, and perhaps earlier passes of its piece of work.
+    pub used: Vec<Access>,
     /// Bricks that the piece of work had not used before.
     pub slots_seen: u32,
     pub evicted: u32,
@@ -49,6 +52,11 @@ pub(crate) struct Residency {
     batch_set: BindingSet,
     kernels: Kernels,
     feedback: Buffer,
+    /// What was asked of the latest [`collect`](Self::collect) about use.
+    report: UseReport,
+    /// A copy of the caches with their usage stamps, while the order of accesses is asked for.
+    stamps: Option<Buffer>,
+    census: Census,
     timer: Timer,
     upload_timer: Timer,
     ready: Ticket,
@@ -56,7 +64,7 @@ pub(crate) struct Residency {
     uploading: Option<(Batch, Ticket, HashSet<Item>)>,
     /// For some channels, the texels that the clearance of their resident bricks is measured from.
     focus: BTreeMap<u32, Focus>,
-    /// Names the picture or job that passes belong to. Never 0.
+    /// Names the picture or job that passes belong to. Never 0, and below the bit of `ANNOUNCED`.
     work: u32,
 }
 
@@ -136,6 +144,9 @@ impl Residency {
                 Place::Readback,
                 Purpose::Management,
             )?,
+            report: census::report_for(1, 0),
+            stamps: None,
+            census: Census::default(),
             timer: Timer::new(&gpu.device, "management time", Role::Render)?,
             upload_timer: Timer::new(&gpu.device, "upload time", Role::Upload)?,
             ready: gpu.queues.last(Role::Render),
@@ -198,7 +209,23 @@ impl Residency {
 
     /// Starts a new picture or job, for the count in [`Usage::slots_seen`].
     pub fn begin_work(&mut self) {
-        self.work = self.work.checked_add(1).unwrap_or(1);
+        self.work = self.work % (glsl::ANNOUNCED - 1) + 1;
+    }
+
+    /// Whether a brick is in the pool or on its way there, as far as the host has heard.
+    pub fn holds(&self, brick: BrickId) -> bool {
+        self.census.holds(brick)
+    }
+
+    /// Says whether [`Usage::used`] is to tell where rays came from, which reads every slot's line
+    /// back. No collected pass may be unread.
+    pub fn follow_rays(&mut self, gpu: &Gpu, wanted: bool) -> Result<()> {
+        if wanted != self.stamps.is_some() {
+            let bytes = self.footprint.cache_bytes();
+            let made = || Buffer::new(&gpu.device, "usage stamps", bytes, Place::Readback, Purpose::Picture);
+            self.stamps = wanted.then(made).transpose()?;
+        }
+        Ok(())
     }
 
     /// Lets `fill` write a batch, unmaps its victims and uploads it. Returns how many bricks took a
@@ -229,7 +256,8 @@ impl Residency {
 
     /// Enters the latest batch into the tables, if there is one.
     pub fn publish(&mut self, gpu: &mut Gpu) -> Result<()> {
-        let Some((batch, uploaded, _)) = self.uploading else { return Ok(()) };
+        let Some((batch, uploaded, ref items)) = self.uploading else { return Ok(()) };
+        bricks(items).for_each(|brick| self.census.expect(brick, self.footprint.slots()));
         let volume = &self.tables.set;
         self.ready = gpu.queues.submit(Role::Render, &[uploaded], |commands| {
             self.timer.time(commands, "update tables", || {
@@ -264,11 +292,14 @@ impl Residency {
 
     /// Turns the stamps of a client's pass into LRU order and a list of requests.
     pub fn collect(&mut self, gpu: &mut Gpu, client: Ticket) -> Result<()> {
+        self.report = census::report_for(self.work, self.pool.reached);
         let Tables { set, caches, .. } = &self.tables;
         self.ready = gpu.queues.submit(Role::Render, &[client], |commands| {
             self.timer.time(commands, "collect requests", || {
                 self.kernels.compact_requests(commands, set);
+                self.stamps.iter().for_each(|stamps| commands.copy_start(caches, stamps, self.stamp_bytes()));
                 self.kernels.sort_caches(commands, set, self.work);
+                self.kernels.report_use(commands, set, &self.report);
                 commands.copy_start(caches, &self.feedback, Footprint::FEEDBACK_BYTES);
                 commands.zero(caches, 0..Footprint::BUCKETS_END);
             });
@@ -289,24 +320,38 @@ impl Residency {
         };
         let on_its_way =
             |item: &Item| self.uploading.as_ref().is_some_and(|(_, _, items)| items.contains(item));
+        let requests = listed.iter().map(|&key| self.footprint.table.item(key));
+        let requests: Vec<Item> = requests.filter(|item| !on_its_way(item)).collect();
+        let reported = self.census.read(feedback, self.report, &self.footprint);
+        bricks(&requests).for_each(|brick| self.census.forget(brick));
+        let (used, stamp_bytes) = self.stamps.as_ref().map_or((reported, 0), |stamps| {
+            (
+                census::accesses_in_order(stamps.bytes(), self.report.slots, &self.footprint),
+                self.stamp_bytes(),
+            )
+        });
         Ok(Usage {
-            requests: listed
-                .iter()
-                .map(|&key| self.footprint.table.item(key))
-                .filter(|item| !on_its_way(item))
-                .collect(),
+            requests,
+            used,
             requested: feedback.requested,
             slots_seen: feedback.slots_seen,
             evicted: feedback.evicted,
             management_time,
             upload_time,
-            readback_bytes: Footprint::FEEDBACK_BYTES + timer_bytes + upload_timer_bytes,
+            readback_bytes: Footprint::FEEDBACK_BYTES + stamp_bytes + timer_bytes + upload_timer_bytes,
         })
+    }
+
+    /// The start of the caches, up to the last slot that has held a brick.
+    fn stamp_bytes(&self) -> u64 {
+        Footprint::FIRST_LINE
+            + u64::from(self.footprint.blocks + self.report.slots) * size_of::<glsl::Line>() as u64
     }
 
     /// Forgets the voxels and ranges of these bricks in every stack, and frees their slots.
     pub fn invalidate(&mut self, gpu: &mut Gpu, stale: &[BrickBox]) -> Result<()> {
         self.publish(gpu)?;
+        self.census.forget_if(|brick| stale.iter().any(|stale| stale.contains(brick)));
         let volume = &self.tables.set;
         let kernel = gpu.pipelines.get(&PipelineDesc {
             shader: shader!("residency/invalidate"),
@@ -328,4 +373,8 @@ impl Residency {
         })?;
         Ok(())
     }
+}
+
+fn bricks<'a>(items: impl IntoIterator<Item = &'a Item>) -> impl Iterator<Item = BrickId> {
+    items.into_iter().filter_map(|item| item.brick())
 }

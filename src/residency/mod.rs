@@ -1,7 +1,9 @@
 //! GPU virtual memory for one volume: page tables, LRU caches, requests, the brick pool and staging.
 //!
-//! The GPU keeps all of the state. The host only moves bricks in, and reads one short list back.
+//! The GPU keeps all of the state. The host only moves bricks in, and reads one short list back,
+//! from which it keeps a rough census for the policies.
 
+mod census;
 mod footprint;
 mod kernels;
 mod manager;

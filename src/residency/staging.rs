@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::glsl::{self, Batch, Entry, Update};
 use crate::gpu::{Buffer, Gpu, Place, Purpose, Queues, Ticket};
 use crate::stream::{Item, Loaded, Outline};
+use crate::volume::BrickId;
 
 pub(super) struct StagingRing {
     pub buffer: Buffer,
@@ -67,13 +68,23 @@ pub(crate) struct BatchWriter<'a> {
 impl BatchWriter<'_> {
     /// Adds an arrival, or returns false if there is no room for it.
     pub fn push(&mut self, item: Item, loaded: &Loaded) -> bool {
+        self.push_stamped(item, loaded, 1)
+    }
+
+    /// The same for a brick that no client has asked for. It is dropped if it lacks a table block.
+    pub fn push_guess(&mut self, brick: BrickId, loaded: &Loaded) -> bool {
+        self.items.contains(&Item::Brick(brick))
+            || self.push_stamped(Item::Brick(brick), loaded, glsl::GUESSED)
+    }
+
+    fn push_stamped(&mut self, item: Item, loaded: &Loaded, stamp: u32) -> bool {
         let Batch { first_update, updates, first_brick, bricks, brick_words, .. } = self.batch;
         let mut update = Update {
             key: self.footprint.table.key(item),
             word: 0,
             low: 0.0,
             high: 0.0,
-            first_child: self.next_survey,
+            first_child: if let Item::Brick(_) = item { stamp } else { self.next_survey },
         };
         match loaded {
             _ if updates == glsl::REQUESTS => return false,

@@ -19,6 +19,15 @@ pub(crate) enum Item {
     Survey(Survey),
 }
 
+impl Item {
+    pub fn brick(self) -> Option<BrickId> {
+        match self {
+            Self::Brick(brick) => Some(brick),
+            Self::Survey(_) => None,
+        }
+    }
+}
+
 /// A grid of `count` boxes, each of `span` bricks, in a level whose stacks follow each other along z.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Survey {
@@ -34,13 +43,15 @@ pub(crate) struct Outline {
     pub range: [f32; 2],
     /// For a uniform brick, its colour, or 0. Its value is the range.
     pub uniform: Option<u32>,
+    /// In bits, if a summary gives it.
+    pub entropy: Option<f32>,
 }
 
 impl Outline {
-    pub const UNKNOWN: Self = Self { range: [-3e38, 3e38], uniform: None };
+    pub const UNKNOWN: Self = Self { range: [-3e38, 3e38], uniform: None, entropy: None };
 
     fn uniform((value, color): (f32, u32)) -> Self {
-        Self { range: [value; 2], uniform: Some(color) }
+        Self { range: [value; 2], uniform: Some(color), entropy: None }
     }
 }
 
@@ -157,9 +168,10 @@ impl Feed {
             Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
                 Outline::uniform(self.code.voxel(&voxel))
             }
-            Some(Summary { min, max, .. }) => {
+            Some(Summary { min, max, entropy, .. }) => {
                 let [min, max] = [min, max].map(|end| self.code.texel(end));
-                Outline { range: if self.code.sign < 0.0 { [max, min] } else { [min, max] }, uniform: None }
+                let range = if self.code.sign < 0.0 { [max, min] } else { [min, max] };
+                Outline { range, uniform: None, entropy: Some(entropy) }
             }
             None => Outline::UNKNOWN,
         })
@@ -183,7 +195,7 @@ impl Feed {
         let (texels, cells) = words.split_at_mut(self.slot.texel_words() as usize);
         self.fill_slot(voxels, bytemuck::cast_slice_mut(texels));
         let range = cells::measure(&self.slot, texels, cells);
-        Ok(Loaded::Brick { outline: Outline { range, uniform: None }, words })
+        Ok(Loaded::Brick { outline: Outline { range, ..Outline::UNKNOWN }, words })
     }
 
     /// Where the slot is larger than the padded brick, the nearest voxel repeats.

@@ -1,15 +1,31 @@
-//! The host side of a miss: loader threads, and the RAM tier in front of the sources. No Vulkan.
+//! The host side of a miss: loader threads, the RAM tier in front of the sources, and the policies
+//! that fill and empty it. No Vulkan.
 
+mod atlas;
 mod cells;
 mod crew;
-mod eviction;
 mod feed;
 mod loader;
+mod policy;
 mod ram;
+mod replay;
+mod sight;
+mod stock;
 #[cfg(test)]
 mod tests;
 mod texels;
+mod trace;
+mod watch;
 
 pub(crate) use feed::{Feed, Item, Loaded, Outline, Survey};
 pub(crate) use loader::{ClientId, FeedId, Loader};
+pub use policy::Policy;
+pub use replay::{Replay, ReplayOptions};
+pub(crate) use sight::Sight;
 pub(crate) use texels::{SlotShape, TexelCode, TexelFormat};
+pub(crate) use trace::Recorder;
+pub use trace::Trace;
+pub(crate) use watch::{Access, Pool};
+
+/// Policies look thousands of bricks up for each picture, which the standard hasher is too slow for.
+pub(crate) type FastMap<K, V> = std::collections::HashMap<K, V, lru::DefaultHasher>;

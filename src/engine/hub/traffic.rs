@@ -1,5 +1,6 @@
 //! Requests on their way from a pass to the loader, and bricks on their way back.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
@@ -7,15 +8,18 @@ use std::time::Duration;
 use glam::UVec3;
 
 use super::Hub;
+use crate::engine::Statistics;
 use crate::error::Result;
 use crate::gpu::{Role, Ticket};
 use crate::source::Volume;
-use crate::stream::{ClientId, FeedId, Item};
+use crate::stream::{ClientId, FeedId, Item, Policy, Pool, Recorder, Sight};
+use crate::volume::BrickId;
 
 impl Hub {
     /// Submits the table work that follows a client's pass.
     pub fn collect(&mut self, id: FeedId, client: ClientId, pass: Ticket) -> Result<()> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
+        cache.residency().follow_rays(&self.gpu, self.loader.stock.needs_order())?;
         cache.residency().collect(&mut self.gpu, pass)?;
         cache.unsettled = Some(client);
         Ok(())
@@ -30,8 +34,10 @@ impl Hub {
     pub fn settle(&mut self, id: FeedId) -> Result<()> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
         if let Some(client) = cache.unsettled.take() {
-            let usage = cache.residency().usage(&self.gpu)?;
-            self.loader.want(id, client, &cache.feed, &usage.requests);
+            let (feed, residency) = (cache.feed.clone(), cache.residency());
+            let usage = residency.usage(&self.gpu)?;
+            let pool = Pool { slots: residency.slots(), holds: &|brick| residency.holds(brick) };
+            self.loader.pass((id, client), &feed, usage.used, &usage.requests, pool);
             cache.misses.take().inspect(|misses| misses.store(usage.requested, Ordering::Relaxed));
             self.statistics.passes += 1;
             self.statistics.bricks_used += u64::from(usage.slots_seen);
@@ -41,6 +47,54 @@ impl Hub {
             self.statistics.readback_bytes += usage.readback_bytes;
         }
         Ok(())
+    }
+
+    /// Tells the policy what a view's new picture looks at, and uploads what it had foreseen of that.
+    pub fn begin_picture(&mut self, client: ClientId, volumes: Vec<(Volume, Vec<Sight>)>) -> Result<()> {
+        self.balance()?;
+        let mut shown = Vec::new();
+        for (volume, sights) in volumes {
+            let Some(id) = self.id_of(&volume) else { continue };
+            self.settle(id)?;
+            let cache = self.caches.get_mut(&id).expect("found above");
+            let (feed, residency) = (cache.feed.clone(), cache.residency());
+            let pool = Pool { slots: residency.slots(), holds: &|brick| residency.holds(brick) };
+            self.loader.begin((id, client), &feed, sights, pool);
+            let foreseen = self.loader.stock.take_foreseen((id, client), pool);
+            self.admit_foreseen(id, &foreseen)?;
+            shown.push(id);
+        }
+        self.loader.leave_others(client, &shown);
+        Ok(())
+    }
+
+    /// Tells the policy that a view has no more pictures.
+    pub fn end_pictures(&mut self, client: ClientId) {
+        self.loader.leave_others(client, &[]);
+    }
+
+    pub fn set_policy(&mut self, policy: Policy) {
+        self.loader.set_policy(policy);
+    }
+
+    pub fn policy(&self) -> Policy {
+        self.loader.stock.policy()
+    }
+
+    /// Ends the trace that is being recorded, and perhaps begins another.
+    pub fn record(&mut self, path: Option<&Path>) -> Result<()> {
+        let next = path.map(Recorder::open).transpose()?;
+        Vec::from_iter(self.caches.keys().copied()).into_iter().try_for_each(|id| self.settle(id))?;
+        self.loader.stock.take_recorder().map_or(Ok(()), Recorder::finish)?;
+        self.loader.stock.recorder = next;
+        Ok(())
+    }
+
+    /// Adds the policy's part to the hub's [`statistics`](Self::statistics).
+    pub fn with_guesses(&self, statistics: Statistics) -> Statistics {
+        let [bricks_prefetched, prefetches_used] = self.loader.stock.guesses();
+        let (loads_pending, policy_time) = (self.loader.pending() as u64, self.loader.stock.time);
+        Statistics { bricks_prefetched, prefetches_used, loads_pending, policy_time, ..statistics }
     }
 
     pub fn count_rendering(&mut self, time: Duration) {
@@ -57,7 +111,7 @@ impl Hub {
         const BATCHES: usize = 2;
         let mut intake = self.resident(id).1.intake();
         for _ in 0..BATCHES {
-            if !self.admit_batch(id, &mut intake)? {
+            if !self.admit_batch(id, &mut intake, &[])? {
                 break;
             }
             if self.gpu.device.are_separate(Role::Render, Role::Upload) {
@@ -73,16 +127,32 @@ impl Hub {
         let residency = self.resident(id).1;
         let (mut intake, batch) = (residency.intake(), residency.batch_bricks());
         while self.loader.wait(id, batch.min(intake[0]).max(1) as usize)
-            && self.admit_batch(id, &mut intake)?
+            && self.admit_batch(id, &mut intake, &[])?
         {}
         let (gpu, residency) = self.resident(id);
         residency.publish(gpu)
     }
 
-    /// Admits one batch out of an allowance of bricks and blocks. Returns whether it held anything.
-    fn admit_batch(&mut self, id: FeedId, [bricks, blocks]: &mut [u32; 2]) -> Result<bool> {
+    /// Puts one batch of guesses into spare slots, behind whatever was asked for and has arrived.
+    fn admit_foreseen(&mut self, id: FeedId, guesses: &[BrickId]) -> Result<()> {
+        if guesses.is_empty() {
+            return Ok(());
+        }
+        let mut intake = self.resident(id).1.intake();
+        self.admit_batch(id, &mut intake, guesses)?;
+        let (gpu, residency) = self.resident(id);
+        residency.publish(gpu)
+    }
+
+    /// Admits one batch out of an allowance of bricks and blocks. Returns whether it held a request.
+    fn admit_batch(
+        &mut self,
+        id: FeedId,
+        [bricks, blocks]: &mut [u32; 2],
+        guesses: &[BrickId],
+    ) -> Result<bool> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
-        let mut any = false;
+        let mut taken_count = 0;
         let uploaded = cache.residency().admit(&mut self.gpu, |batch| {
             self.loader.deliver(id, |item, loaded| {
                 let (allowance, cost) = match item {
@@ -91,13 +161,18 @@ impl Hub {
                 };
                 let taken = *allowance >= cost && batch.push(item, loaded);
                 *allowance -= if taken { cost } else { 0 };
-                any |= taken;
+                taken_count += usize::from(taken);
                 taken
-            })
+            })?;
+            // Requests have used up as many of the spare slots.
+            for &brick in &guesses[..guesses.len().saturating_sub(taken_count)] {
+                self.loader.stock.loaded(id, brick).map(|loaded| batch.push_guess(brick, loaded));
+            }
+            Ok(())
         })?;
         cache.uploaded += u64::from(uploaded);
         self.statistics.bricks_uploaded += u64::from(uploaded);
-        Ok(any)
+        Ok(taken_count > 0)
     }
 
     /// Forgets every copy of a box of level-0 voxels.

@@ -1,7 +1,10 @@
-//! Loader threads, which bring what is wanted into the RAM tier, most wanted first.
+//! Loader threads, which bring what is wanted into the RAM tier, most wanted first, and after that what
+//! the policy guesses.
 //!
 //! Only the threads touch a source. Everything else here is owned by the caller's thread and never
 //! blocks, except [`Loader::wait`]. Room is made in the RAM tier before a load starts.
+
+mod guesses;
 
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
@@ -12,9 +15,9 @@ use std::time::Duration;
 use crossbeam::channel::{Receiver, Sender, unbounded};
 
 use super::crew::{Crew, Done, Job};
-use super::eviction::Oldest;
 use super::feed::{Feed, Item, Loaded};
-use super::ram::{RamCache, Tier};
+use super::ram::Tier;
+use super::stock::Stock;
 use crate::error::{Error, ErrorKind, Result};
 use crate::source::Interest;
 
@@ -29,7 +32,7 @@ pub(crate) struct FeedId(pub u64);
 
 /// Tells the views and readers of a volume apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct ClientId(u64);
+pub(crate) struct ClientId(pub(super) u64);
 
 impl ClientId {
     pub fn unique() -> Self {
@@ -46,6 +49,8 @@ struct Flight {
     /// Whether the source has changed under it.
     stale: bool,
     wanted: bool,
+    /// Whether it is a guess that no client has asked for yet.
+    guessed: bool,
     interest: Interest,
 }
 
@@ -58,8 +63,9 @@ pub(crate) struct Loader {
     /// What clients wait for, most wanted first: in RAM, in flight or failed.
     wanted: Vec<Job>,
     failures: HashMap<FeedId, Error>,
-    ram: RamCache<Key>,
-    budget: u64,
+    /// Guesses on their way back into the queues, likeliest first.
+    guesses: Vec<Job>,
+    pub stock: Stock,
     /// Bricks that were asked for and not in RAM, and the stored bytes of those that were read.
     pub bricks_missed: u64,
     pub bytes_loaded: u64,
@@ -78,25 +84,29 @@ impl Loader {
             flights: HashMap::new(),
             wanted: Vec::new(),
             failures: HashMap::new(),
-            ram: RamCache::new(Box::new(Oldest::default())),
-            budget,
+            guesses: Vec::new(),
+            stock: Stock::new(budget),
             bricks_missed: 0,
             bytes_loaded: 0,
         })
     }
 
     pub fn bricks_rescued(&self) -> u64 {
-        self.ram.rescued
+        self.stock.ram.rescued
     }
 
     pub fn ram_bytes(&self) -> u64 {
-        self.ram.bytes()
+        self.stock.ram.bytes()
+    }
+
+    /// The loads that are queued or running.
+    pub fn pending(&self) -> usize {
+        self.loaders.pending() + self.downloaders.as_ref().map_or(0, Crew::pending)
     }
 
     pub fn set_budget(&mut self, budget: u64) {
-        if std::mem::replace(&mut self.budget, budget) != budget {
-            let wanted = std::mem::take(&mut self.wanted);
-            self.schedule(wanted);
+        if std::mem::replace(&mut self.stock.budget, budget) != budget {
+            self.reschedule(|_| true);
         }
     }
 
@@ -105,14 +115,21 @@ impl Loader {
     /// Volumes take turns for that room, and so do the clients of each, so that none waits for ever.
     pub fn want(&mut self, id: FeedId, client: ClientId, feed: &Arc<Feed>, items: &[Item]) {
         self.receive();
-        let unasked =
-            |&&item: &&Item| matches!(item, Item::Brick(_)) && !self.flights.contains_key(&(id, item));
-        let missed = items.iter().filter(unasked).filter(|&&item| self.ram.peek(&(id, item)).is_none());
+        let unasked = |&&item: &&Item| {
+            matches!(item, Item::Brick(_))
+                && self.flights.get(&(id, item)).is_none_or(|flight| flight.guessed)
+        };
+        let missed = items.iter().filter(unasked).filter(|&&item| self.stock.ram.peek(&(id, item)).is_none());
         let missed: Vec<Key> = missed.map(|&item| (id, item)).collect();
 
         let mut jobs = std::mem::take(&mut self.wanted);
         jobs.retain(|job| (job.key.0, job.client) != (id, client));
-        jobs.extend(items.iter().map(|&item| Job { key: (id, item), client, feed: feed.clone() }));
+        jobs.extend(items.iter().map(|&item| Job {
+            key: (id, item),
+            client,
+            feed: feed.clone(),
+            guess: None,
+        }));
         take_turns(&mut jobs, |job| (job.key.0, job.client));
         let mut listed = HashSet::new();
         jobs.retain(|job| listed.insert(job.key));
@@ -124,8 +141,7 @@ impl Loader {
 
     /// Drops what all of a volume's clients wait for.
     pub fn cancel(&mut self, id: FeedId) {
-        let others = std::mem::take(&mut self.wanted).into_iter().filter(|job| job.key.0 != id).collect();
-        self.schedule(others);
+        self.reschedule(|job| job.key.0 != id);
     }
 
     /// Offers the wanted items that are in RAM to `take`, most wanted first. Those it takes are no
@@ -136,8 +152,8 @@ impl Loader {
             return Err(failure);
         }
         self.wanted.retain(|&Job { key, .. }| {
-            let taken = key.0 == id && self.ram.peek(&key).is_some_and(|loaded| take(key.1, loaded));
-            !(taken && self.ram.assign(key, Tier::Elimination))
+            let taken = key.0 == id && self.stock.ram.peek(&key).is_some_and(|loaded| take(key.1, loaded));
+            !(taken && self.stock.ram.assign(key, Tier::Elimination))
         });
         Ok(())
     }
@@ -163,17 +179,17 @@ impl Loader {
     /// Forgets a volume's items that are `stale`, in RAM or on their way there.
     pub fn forget(&mut self, id: FeedId, stale: impl Fn(Item) -> bool) {
         let stale = |key: &Key| key.0 == id && stale(key.1);
-        self.ram.remove_if(stale);
+        self.stock.ram.remove_if(stale);
         for (_, flight) in self.flights.iter_mut().filter(|(key, _)| stale(key)) {
             flight.stale = true;
             flight.interest.withdraw(Duration::ZERO);
         }
-        let wanted = std::mem::take(&mut self.wanted).into_iter().filter(|job| !stale(&job.key)).collect();
-        self.schedule(wanted);
+        self.reschedule(|job| !stale(&job.key));
     }
 
     /// Forgets a volume, and waits until no thread is inside its source.
     pub fn close(&mut self, id: FeedId) {
+        self.stock.unwatch(|watched, _| watched == id);
         self.forget(id, |_| true);
         while self.flights.keys().any(|key| key.0 == id) {
             let Ok((job, result)) = self.results.1.recv() else { break };
@@ -182,44 +198,69 @@ impl Loader {
         self.failures.remove(&id);
     }
 
-    fn schedule(&mut self, mut jobs: Vec<Job>) {
-        for queued in self.loaders.recall().chain(self.downloaders.iter().flat_map(Crew::recall)) {
+    /// Empties the queues of guesses, which wait for the next schedule, and perhaps of requests too.
+    fn recall(&mut self, requests_too: bool) {
+        let crews = [&self.loaders].into_iter().chain(&self.downloaders);
+        for queued in crews.flat_map(|crew| crew.recall(requests_too)) {
             self.flights.remove(&queued.key);
+            self.guesses.extend(queued.guess.is_some().then_some(queued));
         }
+    }
+
+    /// Schedules the requests and guesses that are to be `kept` anew.
+    fn reschedule(&mut self, kept: impl Fn(&Job) -> bool) {
+        self.recall(false);
+        self.guesses.retain(&kept);
+        let wanted = std::mem::take(&mut self.wanted).into_iter().filter(kept).collect();
+        self.schedule(wanted);
+    }
+
+    fn schedule(&mut self, mut jobs: Vec<Job>) {
+        self.recall(true);
         // The first job always goes ahead, even if loads that nobody wants any more fill the budget.
-        let mut room = self.unreserved();
+        // Guesses under way hold none of them up.
+        let asked = self.flights.values().filter(|flight| !flight.guessed).map(|flight| flight.reserved);
+        let mut room = self.stock.budget.saturating_sub(asked.sum());
         let fits = |job: &&Job| {
-            let bytes = if self.flights.contains_key(&job.key) { 0 } else { job.feed.most_bytes(job.key.1) };
+            let is_counted = self.flights.get(&job.key).is_some_and(|flight| !flight.guessed);
+            let bytes = if is_counted { 0 } else { job.feed.most_bytes(job.key.1) };
             room.checked_sub(bytes).inspect(|&left| room = left).is_some()
         };
         let fitting = jobs.iter().take_while(fits).count();
         jobs.truncate(fitting.max(1));
 
-        let absent =
-            |job: &&Job| !self.ram.assign(job.key, Tier::Rendering) && !self.flights.contains_key(&job.key);
+        let absent = |job: &&Job| {
+            !self.stock.ram.assign(job.key, Tier::Rendering) && !self.flights.contains_key(&job.key)
+        };
         let absent: Vec<Job> = jobs.iter().filter(absent).cloned().collect();
         let needed: HashSet<Key> = jobs.iter().map(|job| job.key).collect();
         for (key, flight) in self.flights.iter_mut().filter(|(_, flight)| !flight.stale) {
             flight.wanted = needed.contains(key);
-            if flight.wanted { flight.interest.renew() } else { flight.interest.withdraw(GRACE) }
+            flight.guessed &= !flight.wanted;
+            if flight.wanted || flight.guessed {
+                flight.interest.renew()
+            } else {
+                flight.interest.withdraw(GRACE)
+            }
         }
-        let flying = self.flights.values().map(|flight| flight.reserved);
-        let reserved: u64 = flying.chain(absent.iter().map(|job| job.feed.most_bytes(job.key.1))).sum();
-        self.ram.eliminate_unless(|key| needed.contains(key));
-        self.ram.trim(self.budget.saturating_sub(reserved));
+        let reserved = self.reserved() + absent.iter().map(|job| job.feed.most_bytes(job.key.1)).sum::<u64>();
+        self.stock.ram.eliminate_unless(|key| needed.contains(key));
+        self.stock.make_room(reserved, None);
         absent.into_iter().for_each(|job| self.launch(job));
+        self.launch_guesses(reserved);
         self.wanted = jobs;
     }
 
-    /// What the loads under way leave of the budget.
-    fn unreserved(&self) -> u64 {
-        self.budget.saturating_sub(self.flights.values().map(|flight| flight.reserved).sum())
+    /// What the loads under way take of the budget.
+    fn reserved(&self) -> u64 {
+        self.flights.values().map(|flight| flight.reserved).sum()
     }
 
     fn launch(&mut self, job: Job) {
         let (interest, reserved) = (Interest::default(), job.feed.most_bytes(job.key.1));
+        let (wanted, guessed) = (job.guess.is_none(), job.guess.is_some());
         self.flights
-            .insert(job.key, Flight { reserved, stale: false, wanted: true, interest: interest.clone() });
+            .insert(job.key, Flight { reserved, stale: false, wanted, guessed, interest: interest.clone() });
         let distant = job.feed.source.is_distant();
         if distant && self.downloaders.is_none() {
             self.downloaders = Crew::new("scoria-download", DOWNLOAD_THREADS, &self.results.0).ok();
@@ -239,18 +280,18 @@ impl Loader {
         match result {
             Ok(loaded) if flight.is_some() => {
                 self.bytes_loaded += if loaded.takes_slot() { job.feed.stored_bytes() as u64 } else { 0 };
-                self.ram.insert(key, loaded, if wanted { Tier::Rendering } else { Tier::PreRendering });
-                // The room of a load that nobody wants any more may have gone to one that is wanted.
-                if !wanted {
-                    self.ram.trim(self.unreserved());
-                }
+                let (bytes, tier) =
+                    (loaded.bytes(), if wanted { Tier::Rendering } else { Tier::PreRendering });
+                self.stock.insert(key, loaded, bytes, tier, job.guess.filter(|_| !wanted));
+                // The room of a load that nobody wants may have gone to one that is wanted.
+                self.stock.make_room(0, None);
                 return;
             }
             // The download was dropped just before the brick was wanted again.
             Err(failure)
                 if wanted && failure.kind() == ErrorKind::Cancelled && job.feed.source.is_distant() =>
             {
-                return self.launch(job);
+                return self.launch(Job { guess: None, ..job });
             }
             Err(failure) if wanted => {
                 self.failures.entry(key.0).or_insert(failure);
