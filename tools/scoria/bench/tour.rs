@@ -33,7 +33,7 @@ pub struct TourArgs {
     timeline: Vec<PathBuf>,
     /// Draw those times as a plot
     #[arg(long, value_name = "FILE.svg", requires = "scenario")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
     /// Play it in the viewer's window
     #[cfg(feature = "viewer")]
     #[arg(long, requires = "scenario")]
@@ -146,7 +146,7 @@ fn has_extension(path: &Path, extension: &str) -> bool {
 }
 
 /// Refuses before the tour what would fail after it, or would write over a scan or the scene.
-fn check_output(path: &Path, extensions: &[&str], input: &Path) -> Outcome {
+pub fn check_output(path: &Path, extensions: &[&str], input: &Path) -> Outcome {
     let problem = if !extensions.iter().any(|extension| has_extension(path, extension)) {
         format!("give it a name that ends in .{}", extensions.join(" or ."))
     } else if path.canonicalize().is_ok_and(|path| input.canonicalize().is_ok_and(|input| path == input)) {
@@ -159,7 +159,7 @@ fn check_output(path: &Path, extensions: &[&str], input: &Path) -> Outcome {
     Err(Failure::usage(format!("{}: {problem}", path.display())))
 }
 
-fn write(path: &Path, text: String) -> Outcome {
+pub fn write(path: &Path, text: String) -> Outcome {
     std::fs::write(path, text)
         .map_err(|cause| Failure::new(format!("{}: cannot write it: {cause}", path.display())))
 }
