@@ -55,9 +55,11 @@ impl App {
         let device = Device::new(&window, options.device)?;
         let budget = budget.unwrap_or(if device.info.kind == "software" { 60 } else { 25 });
         let (context, scale) = (ui::context(), window.scale_factor() as f32);
+        let mut interface = Interface::new(budget, device.info.name.clone());
+        interface.cache.policy = options.policy;
         Ok(Self {
             document,
-            interface: Interface::new(budget, device.info.name.clone()),
+            interface,
             journal,
             painter: Painter::start(&device, &options, capture, move || wake())?,
             screen: Screen::new(&device)?,
@@ -190,6 +192,7 @@ impl App {
     fn give_orders(&mut self, has_shown: bool) {
         let Self { document, interface, painter, .. } = self;
         painter.order(Order::Budget(Duration::from_millis(interface.budget_ms)));
+        painter.order(Order::Policy(interface.cache.policy));
         painter.order(Order::Gripping(
             self.input.egui_ctx().input(|input| input.pointer.any_down()) || document.is_playing(),
         ));

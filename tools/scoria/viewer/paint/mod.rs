@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
 pub use probe::Probe;
-use scoria::{EngineOptions, FrameReport, Scene, Statistics};
+use scoria::{EngineOptions, FrameReport, Policy, Scene, Statistics};
 use worker::Worker;
 
 use super::gpu::{Device, Image, Targets};
@@ -31,6 +31,8 @@ pub enum Order {
     Capture,
     /// The time that a frame may take while the scene changes.
     Budget(Duration),
+    /// What the engine reads ahead, and drops from RAM.
+    Policy(Policy),
     /// Whether the user holds a button, so that more changes are likely.
     Gripping(bool),
 }

@@ -123,6 +123,7 @@ impl Worker {
             Order::Screenshot(path) => self.screenshots.push(path),
             Order::Capture => self.recapture(),
             Order::Budget(budget) => self.pace.budget = budget,
+            Order::Policy(policy) => self.engine.set_policy(policy),
             Order::Gripping(gripping) => self.gripping = gripping,
         }
     }

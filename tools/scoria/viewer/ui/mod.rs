@@ -45,7 +45,7 @@ pub struct Interface {
     shows_help: bool,
     canvas: canvas::Canvas,
     editor: transfer::Editor,
-    cache: cache::Monitor,
+    pub cache: cache::Monitor,
     process: process::Panel,
     procedural: procedural::Panel,
     dialog: Option<files::Dialog>,
