@@ -48,6 +48,8 @@ pub struct Statistics {
     pub bricks_uploaded: u64,
     /// Bricks that lost their slot.
     pub bricks_evicted: u64,
+    /// Bricks with voxels that have been read from sources, asked for or not.
+    pub bricks_loaded: u64,
     /// Voxels read from sources, in bytes of their stored type.
     pub bytes_loaded: u64,
     /// What has returned from the GPU, but for pixels and voxels.

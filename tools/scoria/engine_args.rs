@@ -3,7 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use scoria::{Camera, Engine, EngineOptions, FrameReport, OpenOptions, PoolKind, Scene, Statistics, Volume};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use scoria::{
+    Camera, Engine, EngineOptions, FrameReport, OpenOptions, Policy, PoolKind, Scene, Statistics, Volume,
+};
 use serde_json::{Value, json};
 
 use crate::input::{InputArgs, parse_bytes};
@@ -14,15 +17,6 @@ enum Pool {
     Auto,
     Sparse,
     Dense,
-}
-
-/// Which brick leaves a full cache.
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Policy {
-    /// The best there is; at present, lru
-    Auto,
-    /// The least recently used
-    Lru,
 }
 
 #[derive(clap::Args)]
@@ -39,9 +33,12 @@ pub struct DrawArgs {
     /// The kind of brick pool
     #[arg(long, default_value = "auto")]
     pool: Pool,
-    /// Which brick leaves a full cache
-    #[arg(long, default_value = "auto")]
-    policy: Policy,
+    /// What is read before it is asked for, and which bricks leave RAM
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = policy_parser())]
+    pub policy: Policy,
+    /// Append each picture's camera and bricks to a trace, for `scoria bench --replay`
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
     /// The Vulkan device, as `scoria devices` numbers them
     #[arg(long, value_name = "N")]
     device: Option<usize>,
@@ -72,6 +69,8 @@ impl DrawArgs {
         options.ram_budget = self.open.resources.ram_budget;
         options.cache_dir = self.open.resources.cache_dir.clone();
         options.device = self.device;
+        options.policy = self.policy;
+        options.record = self.record.clone();
         options.pool = match self.pool {
             Pool::Auto => None,
             Pool::Sparse => Some(PoolKind::Sparse),
@@ -106,6 +105,11 @@ pub fn is_scene(input: &Path) -> bool {
         && !input.ends_with("zarr.json")
 }
 
+fn policy_parser() -> impl TypedValueParser<Value = Policy> {
+    let names = Policy::ALL.iter().map(|policy| PossibleValue::new(policy.name()).help(policy.summary()));
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<Policy>())
+}
+
 fn parse_size(text: &str) -> Result<[u32; 2], String> {
     let side = |text: &str| text.trim().parse().ok().filter(|&side| side > 0);
     let size =
@@ -128,6 +132,8 @@ pub fn report(
         bricks_uploaded,
         bricks_evicted,
         bricks_rescued,
+        bricks_prefetched,
+        prefetches_used,
         bytes_loaded,
         gpu_bytes_peak,
         management_bytes,
@@ -144,6 +150,9 @@ pub fn report(
         "bricks_uploaded": bricks_uploaded,
         "bricks_evicted": bricks_evicted,
         "bricks_rescued": bricks_rescued,
+        "policy": engine.policy().name(),
+        "bricks_prefetched": bricks_prefetched,
+        "prefetches_used": prefetches_used,
         "bytes_loaded": bytes_loaded,
         "gpu_bytes_peak": gpu_bytes_peak,
         "management_bytes": management_bytes,

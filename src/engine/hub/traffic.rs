@@ -93,8 +93,14 @@ impl Hub {
     /// Adds the policy's part to the hub's [`statistics`](Self::statistics).
     pub fn with_guesses(&self, statistics: Statistics) -> Statistics {
         let [bricks_prefetched, prefetches_used] = self.loader.stock.guesses();
-        let (loads_pending, policy_time) = (self.loader.pending() as u64, self.loader.stock.time);
-        Statistics { bricks_prefetched, prefetches_used, loads_pending, policy_time, ..statistics }
+        Statistics {
+            bricks_prefetched,
+            prefetches_used,
+            bricks_loaded: self.loader.bricks_loaded,
+            loads_pending: self.loader.pending() as u64,
+            policy_time: self.loader.stock.time,
+            ..statistics
+        }
     }
 
     pub fn count_rendering(&mut self, time: Duration) {

@@ -66,8 +66,9 @@ pub(crate) struct Loader {
     /// Guesses on their way back into the queues, likeliest first.
     guesses: Vec<Job>,
     pub stock: Stock,
-    /// Bricks that were asked for and not in RAM, and the stored bytes of those that were read.
+    /// Bricks that were asked for and not in RAM, those that were read, and their stored bytes.
     pub bricks_missed: u64,
+    pub bricks_loaded: u64,
     pub bytes_loaded: u64,
 }
 
@@ -87,6 +88,7 @@ impl Loader {
             guesses: Vec::new(),
             stock: Stock::new(budget),
             bricks_missed: 0,
+            bricks_loaded: 0,
             bytes_loaded: 0,
         })
     }
@@ -279,6 +281,7 @@ impl Loader {
         let wanted = flight.as_ref().is_some_and(|flight| flight.wanted);
         match result {
             Ok(loaded) if flight.is_some() => {
+                self.bricks_loaded += u64::from(loaded.takes_slot());
                 self.bytes_loaded += if loaded.takes_slot() { job.feed.stored_bytes() as u64 } else { 0 };
                 let (bytes, tier) =
                     (loaded.bytes(), if wanted { Tier::Rendering } else { Tier::PreRendering });

@@ -1,8 +1,13 @@
-//! `scoria bench`: an [`orbit`] of complete frames, or a [`tour`] of interactive ones.
+//! `scoria bench`: an [`orbit`] of complete frames, a [`tour`] of interactive ones, or a contest of
+//! the [`policies`].
 
 mod orbit;
+mod paths;
 mod plot;
+mod policies;
 mod route;
+mod scores;
+mod scores_plot;
 mod summary;
 mod table;
 mod timeline;
@@ -17,6 +22,8 @@ use crate::outcome::Outcome;
 enum Scenario {
     /// On a slice: zoom in from the coarsest level to the finest, travel along z, and pan
     Tour,
+    /// Compare the prefetch and replacement policies on camera paths
+    Policies,
 }
 
 #[derive(clap::Args)]
@@ -24,7 +31,7 @@ pub struct Args {
     /// Turn the camera about `up` in N steps, twice, and time the second lap
     #[arg(long, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u32).range(1..))]
     orbit: u32,
-    /// Play a scenario instead, with frames that never wait for bricks
+    /// Play a scenario instead
     #[arg(long, value_name = "NAME", conflicts_with = "orbit")]
     scenario: Option<Scenario>,
     /// Print the report as JSON
@@ -34,11 +41,14 @@ pub struct Args {
     draw: DrawArgs,
     #[command(flatten)]
     tour: tour::TourArgs,
+    #[command(flatten)]
+    policies: policies::PolicyArgs,
 }
 
 pub fn run(args: Args, started: Instant) -> Outcome {
     match args.scenario {
         Some(Scenario::Tour) => tour::run(args, started),
+        Some(Scenario::Policies) => policies::run(&args),
         None => orbit::run(&args, started),
     }
 }

@@ -28,7 +28,11 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
     let drawn = report(&engine, &after, &view.report()?, first_complete_ms);
     drop((view, engine, scene));
     let timed = summary::of_frames(&times, &before, &after);
-    summary::print_keys(&[drawn, timed, first_picture(&args.draw)?], args.json)
+    let policy_ms = summary::in_ms(after.policy_time - before.policy_time) / f64::from(args.orbit);
+    summary::print_keys(
+        &[drawn, timed, json!({ "policy_ms_mean": policy_ms }), first_picture(&args.draw)?],
+        args.json,
+    )
 }
 
 /// Starts afresh, and draws as an interactive host does until something of the volume shows.

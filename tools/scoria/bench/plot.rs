@@ -1,4 +1,4 @@
-//! A timeline as an SVG: charts above each other, over the tour's seconds and phases.
+//! Plots as SVG, and a timeline as one: charts above each other, over the tour's seconds and phases.
 
 use super::summary::quantile;
 use super::timeline::{Frame, Timeline};
@@ -58,37 +58,61 @@ const CHARTS: [Chart; 3] = [
 struct Plot<'a> {
     frames: &'a [Frame],
     seconds: f64,
-    elements: Vec<String>,
+    sheet: Sheet,
 }
 
-pub fn svg(timeline: &Timeline, title: &str, subtitle: &str) -> String {
-    let seconds = timeline.frames.last().map_or(0.0, |frame| frame.at.as_secs_f64()).max(1e-3);
-    let mut plot = Plot { frames: &timeline.frames, seconds, elements: Vec::new() };
-    let bottom = TOP + CHARTS.iter().map(|chart| GAP + chart.height).sum::<f64>();
-    plot.text([LEFT, 28.0], r#"font-size="17" font-weight="bold""#, title);
-    plot.text([LEFT, 48.0], r##"fill="#555""##, subtitle);
-    plot.phases(bottom);
-    CHARTS.iter().fold(TOP, |above, chart| plot.chart(chart, above + GAP));
-    for tick in ticks(seconds, 10.0, 0.01).into_iter().filter(|&tick| tick <= seconds) {
-        plot.text([plot.x(tick), bottom + 18.0], r#"text-anchor="middle""#, &format!("{tick} s"));
+/// The elements of a plot.
+pub struct Sheet(Vec<String>);
+
+impl Sheet {
+    pub fn new(left: f64, title: &str, subtitle: &str) -> Self {
+        let mut sheet = Self(Vec::new());
+        sheet.text([left, 28.0], r#"font-size="17" font-weight="bold""#, title);
+        sheet.text([left, 48.0], r##"fill="#555""##, subtitle);
+        sheet
     }
-    let (height, body) = (bottom + 36.0, plot.elements.join("\n"));
-    format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" font-family="sans-serif" font-size="12">
+
+    pub fn add(&mut self, element: String) {
+        self.0.push(element);
+    }
+
+    pub fn text(&mut self, [x, y]: [f64; 2], style: &str, text: &str) {
+        self.add(format!(r#"<text x="{x:.1}" y="{y:.1}" {style}>{}</text>"#, escaped(text)));
+    }
+
+    /// A line of the grid, with its value.
+    pub fn rule(&mut self, [left, right]: [f64; 2], y: f64, value: f64) {
+        self.add(format!(r##"<path d="M{left} {y:.1}H{right}" stroke="#d0d4da"/>"##));
+        self.text([left - 6.0, y + 4.0], r#"text-anchor="end""#, &value.to_string());
+    }
+
+    pub fn finish(self, [width, height]: [f64; 2]) -> String {
+        let body = self.0.join("\n");
+        format!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">
 <rect width="100%" height="100%" fill="white"/>
 {body}
 </svg>
 "#
-    )
+        )
+    }
+}
+
+pub fn svg(timeline: &Timeline, title: &str, subtitle: &str) -> String {
+    let seconds = timeline.frames.last().map_or(0.0, |frame| frame.at.as_secs_f64()).max(1e-3);
+    let mut plot = Plot { frames: &timeline.frames, seconds, sheet: Sheet::new(LEFT, title, subtitle) };
+    let bottom = TOP + CHARTS.iter().map(|chart| GAP + chart.height).sum::<f64>();
+    plot.phases(bottom);
+    CHARTS.iter().fold(TOP, |above, chart| plot.chart(chart, above + GAP));
+    for tick in ticks(seconds, 10.0, 0.01).into_iter().filter(|&tick| tick <= seconds) {
+        plot.sheet.text([plot.x(tick), bottom + 18.0], r#"text-anchor="middle""#, &format!("{tick} s"));
+    }
+    plot.sheet.finish([WIDTH, bottom + 36.0])
 }
 
 impl Plot<'_> {
     fn x(&self, seconds: f64) -> f64 {
         LEFT + (RIGHT - LEFT) * seconds / self.seconds
-    }
-
-    fn text(&mut self, [x, y]: [f64; 2], style: &str, text: &str) {
-        self.elements.push(format!(r#"<text x="{x:.1}" y="{y:.1}" {style}>{}</text>"#, escaped(text)));
     }
 
     /// Shades and names the phases in which something is done.
@@ -98,11 +122,11 @@ impl Plot<'_> {
             let (name, right) = (phase[0].phase, self.x(phase[phase.len() - 1].at.as_secs_f64()));
             if !matches!(name, "settle" | "rest") {
                 let (y, width) = (TOP - 20.0, right - left);
-                self.elements.push(format!(
+                self.sheet.add(format!(
                     r##"<rect x="{left:.1}" y="{y}" width="{width:.1}" height="{}" fill="#eef1f5"/>"##,
                     bottom - y
                 ));
-                self.text(
+                self.sheet.text(
                     [left.midpoint(right), TOP - 4.0],
                     r#"text-anchor="middle" font-weight="bold""#,
                     name,
@@ -121,31 +145,30 @@ impl Plot<'_> {
         let most = ticks[ticks.len() - 1];
         let y = |value: f64| bottom - chart.height * (value / most).min(1.0);
         for tick in ticks {
-            self.elements.push(format!(r##"<path d="M{LEFT} {:.1}H{RIGHT}" stroke="#d0d4da"/>"##, y(tick)));
-            self.text([LEFT - 6.0, y(tick) + 4.0], r#"text-anchor="end""#, &tick.to_string());
+            self.sheet.rule([LEFT, RIGHT], y(tick), tick);
         }
         let upright = format!(r#"text-anchor="middle" transform="rotate(-90 20 {})""#, top.midpoint(bottom));
-        self.text([20.0, top.midpoint(bottom)], &upright, chart.unit);
+        self.sheet.text([20.0, top.midpoint(bottom)], &upright, chart.unit);
         for ((place, (name, color, value)), values) in (0..).zip(chart.series).zip(&values) {
             let point = |frame: &Frame| {
                 Some(format!("{:.1},{:.1} ", self.x(frame.at.as_secs_f64()), y(value(frame)?)))
             };
             let points: String = self.frames.iter().filter_map(point).collect();
-            self.elements.push(format!(
+            self.sheet.add(format!(
                 r#"<polyline points="{points}" fill="none" stroke="{color}" stroke-width="1.3" stroke-linejoin="round"/>"#
             ));
             let peak = quantile(values, 1.0);
             let legend =
                 if peak > most { format!("{name} (cut off; peak {peak:.1})") } else { name.to_string() };
             let style = format!(r#"fill="{color}" font-weight="bold""#);
-            self.text([LEFT + 4.0 + 290.0 * f64::from(place), top - 8.0], &style, &legend);
+            self.sheet.text([LEFT + 4.0 + 290.0 * f64::from(place), top - 8.0], &style, &legend);
         }
         bottom
     }
 }
 
 /// Round numbers from 0 to `most` or just beyond, in at most about `count` steps.
-fn ticks(most: f64, count: f64, grain: f64) -> Vec<f64> {
+pub fn ticks(most: f64, count: f64, grain: f64) -> Vec<f64> {
     let least = (most / count).max(grain);
     let power = 10f64.powf(least.log10().floor());
     let step = [1.0, 2.0, 5.0].map(|digit| digit * power).into_iter().find(|&step| step >= least);

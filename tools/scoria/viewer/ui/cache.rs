@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use egui::{Align2, Color32, FontId, Grid, Mesh, Rect, RichText, Sense, Ui, pos2, vec2};
+use egui::{Align2, Color32, ComboBox, FontId, Grid, Mesh, Rect, RichText, Sense, Ui, pos2, vec2};
 use indicatif::HumanBytes;
-use scoria::{FrameReport, Scene, Statistics};
+use scoria::{FrameReport, Policy, Scene, Statistics};
 
 use super::{ACCENT, AXIS_COLORS, WELL, to_color, words};
 use crate::viewer::paint::Picture;
@@ -15,6 +15,8 @@ const PARTS: [(&str, Color32); 3] =
 
 #[derive(Default)]
 pub struct Monitor {
+    /// The user's choice, which the painter is told of.
+    pub policy: Policy,
     device: String,
     /// Milliseconds of each of [`PARTS`], the latest picture last.
     times: VecDeque<[f32; 3]>,
@@ -36,7 +38,7 @@ impl Monitor {
         (self.report, self.statistics) = (Some(*report), [*statistics, self.statistics[0]]);
     }
 
-    pub fn show(&self, ui: &mut Ui, scene: &mut Scene) {
+    pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene) {
         let (Some(report), [now, before]) = (&self.report, &self.statistics) else { return };
         self.plot(ui);
         let counted = |count: fn(&Statistics) -> u64| {
@@ -47,6 +49,7 @@ impl Monitor {
             ("GPU memory", format!("{}, {} pool", HumanBytes(now.gpu_bytes), report.pool.name())),
             ("RAM", HumanBytes(now.ram_bytes).to_string()),
             ("Misses", counted(|it| it.bricks_missed)),
+            ("Read ahead", format!("{}, {} used", now.bricks_prefetched, now.prefetches_used)),
             ("Uploads", counted(|it| it.bricks_uploaded)),
             ("Evictions", counted(|it| it.bricks_evicted)),
         ];
@@ -56,6 +59,14 @@ impl Monitor {
                 ui.label(value);
                 ui.end_row();
             }
+            ui.weak("Policy");
+            ComboBox::from_id_salt("policy").selected_text(self.policy.name()).show_ui(ui, |ui| {
+                for &policy in Policy::ALL {
+                    ui.selectable_value(&mut self.policy, policy, policy.name())
+                        .on_hover_text(policy.summary());
+                }
+            });
+            ui.end_row();
         });
         ui.horizontal(|ui| {
             ui.checkbox(&mut scene.show_levels, "Colour by level");
