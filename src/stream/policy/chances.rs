@@ -7,9 +7,11 @@
 use super::motion::REACH;
 
 /// Distances from the forecast, in its errors, up to which bricks are alike; and their first chance.
-const BANDS: [(f64, f32); 9] = [
+const BANDS: [(f64, f32); 11] = [
     (-1.0, 0.9),
-    (0.0, 0.7),
+    (-0.5, 0.8),
+    (-0.25, 0.7),
+    (0.0, 0.6),
     (0.25, 0.4),
     (0.5, 0.33),
     (0.75, 0.27),

@@ -155,7 +155,9 @@ fn vicinity(frustum: &Frustum, grid: &Grid, capacity: usize) -> Gap {
     let tangent = frustum.eye().map_or(0.0, |eye| half_height / eye.distance(whole.centre));
     // Where there is no radius, the vicinity still reaches half way to the table's next position.
     let least = (whole.centre.distance(frustum.viewpoint) * SPACING / 2.0).min(grid.side(level));
-    let side = radius(share, tangent, half_height / unit).map_or(least, |radius| radius * unit);
+    // The equation counts voxels, and the bricks that they are in reach half a brick further.
+    let width = (half_height + grid.side(level) / 2.0) / unit;
+    let side = radius(share, tangent, width).map_or(least, |radius| radius * unit);
     Gap { side, depth: grid.side(level), scale: SPACING }
 }
 

@@ -204,8 +204,8 @@ impl Recording {
         let failed = |cause: &dyn std::fmt::Display| {
             Failure::new(format!("{}: cannot write it: {cause}", file.display()))
         };
-        let folder = file.with_file_name(".");
-        let partial = std::fs::create_dir_all(&folder).and_then(|()| tempfile::NamedTempFile::new_in(folder));
+        let folder = file.parent().unwrap_or(file);
+        let partial = std::fs::create_dir_all(folder).and_then(|()| tempfile::NamedTempFile::new_in(folder));
         let partial = partial.map_err(|cause| failed(&cause))?;
         let mut view = self.engine.view(&scenes[0])?;
         self.engine.record(Some(partial.path()))?;
