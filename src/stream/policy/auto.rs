@@ -1,8 +1,8 @@
 //! The default policy. It forecasts the next pictures, gives each brick near them a learned chance,
 //! reads the likely ones ahead and drops the unlikely ones.
 //!
-//! Guesses that are less than likely live on credit: a fifth more reads than LRU would have made,
-//! which a list of names keeps track of. Misses use the credit up, and so make it back off.
+//! A guess must have a chance above a price, which follows a credit of a quarter more reads than LRU
+//! would have made. Guesses that miss use the credit up, so the price rises and the policy backs off.
 
 use glam::{DVec3, IVec3};
 use lru::LruCache;
@@ -16,14 +16,19 @@ use crate::stream::sight::{Frustum, Grid};
 use crate::volume::BrickId;
 
 /// The reads that it may make for each of LRU's.
-const ALLOWANCE: f64 = 1.22;
-/// The chance that a guess needs without credit, and with plenty.
-const LIKELY: f32 = 0.6;
-const LEAST_CHANCE: f32 = 0.03;
+const ALLOWANCE: f64 = 1.26;
+/// The chance that a guess needs: at the least, with neither credit nor debt, and at the most.
+const PRICES: [f32; 3] = [0.02, 0.2, 0.85];
+/// In pictures' worth of bricks, the credit that divides the price by e, and the most credit or debt.
+const ELASTICITY: f64 = 0.5;
+const MOST_CREDIT: f64 = 2.0;
+/// A guess must be worth two prices more than the brick that it displaces, but no more than this.
+const MOST_MARGIN: f32 = 0.6;
 /// A later picture's bricks count for this much of the next one's.
 const DISCOUNT: f32 = 0.75;
-/// What nearness and recent use are worth at most, beside a brick's chance.
-const AFTERLIFE: f32 = 0.02;
+/// What recent use is worth beside a brick's chance, and nearness to a camera that wanders.
+const YOUTH: f32 = 0.02;
+const NEARNESS: f32 = 0.5;
 /// The places whose past is remembered.
 const MOST_PLACES: usize = 1 << 16;
 const PROBES: usize = 24;
@@ -36,6 +41,8 @@ pub(super) struct Auto {
     chances: Chances,
     /// The bricks near the last forecast, which the next picture will judge.
     candidates: Vec<(BrickId, Kind)>,
+    /// Those of later pictures, with the pictures that they have left to be used in.
+    awaited: FastMap<BrickId, (Kind, u32)>,
     worths: FastMap<BrickId, f32>,
     /// The forecasts that those came from.
     standing: Vec<Forecast>,
@@ -54,6 +61,7 @@ impl Default for Auto {
             forecasts: Vec::new(),
             chances: Chances::default(),
             candidates: Vec::new(),
+            awaited: FastMap::default(),
             worths: FastMap::default(),
             standing: Vec::new(),
             past: LruCache::unbounded(),
@@ -78,15 +86,21 @@ impl Strategy for Auto {
     }
 
     fn worth(&self, brick: BrickId, stay: Stay, grid: &Grid, _: &[Frustum]) -> f32 {
-        let own = self.standing.iter().filter(|forecast| forecast.frustum.sight.stack == brick.stack);
-        let next = own.filter(|forecast| !matches!(forecast.outlook, Outlook::Later(_)));
-        let distance = next.map(|forecast| forecast.distance(grid, brick)).fold(f64::INFINITY, f64::min);
-        let (nearness, youth) = (1.0 / (1.0 + distance.max(0.0) as f32), 1.0 / (2.0 + stay.idle as f32));
-        self.worths.get(&brick).unwrap_or(&0.0) + AFTERLIFE * (nearness + youth)
+        self.worths.get(&brick).unwrap_or(&0.0)
+            + self.nearness(brick, grid)
+            + YOUTH / (2.0 + stay.idle as f32)
     }
 }
 
 impl Auto {
+    /// A camera that wanders comes back to what is near it. One that has a direction does not.
+    fn nearness(&self, brick: BrickId, grid: &Grid) -> f32 {
+        let wandering =
+            self.standing.iter().filter(|it| !it.is_moving && it.frustum.sight.stack == brick.stack);
+        let distance = wandering.map(|forecast| forecast.distance(grid, brick)).fold(f64::INFINITY, f64::min);
+        NEARNESS / (1.0 + distance.max(0.0) as f32)
+    }
+
     fn forecast(&mut self, context: &mut Context<'_>) {
         let (grid, probes) = (context.grid, probes(context));
         if self.motions.len() != context.frusta.len() {
@@ -109,12 +123,12 @@ impl Auto {
             remember(&mut self.shadow, brick, (), context.capacity);
         }
         let reads = context.reads - std::mem::replace(&mut self.reads, context.reads);
-        let most = 2.0 * plenty(context);
+        let most = MOST_CREDIT * picture_size(context);
         self.credit = (self.credit + ALLOWANCE * missed.len() as f64 - reads as f64).clamp(-most, most);
     }
 
     fn guess(&mut self, context: &mut Context<'_>) -> Vec<Guess> {
-        self.chances.learn(self.candidates.drain(..).map(|(brick, kind)| (kind, context.used.has(brick))));
+        self.learn(context);
         let (grid, around) = (context.grid, surroundings(context));
         self.standing = std::mem::take(&mut self.forecasts);
         self.worths.clear();
@@ -128,17 +142,17 @@ impl Auto {
                 let (is_used, neighbours) = around.get(&place).copied().unwrap_or_default();
                 let past = self.past_of(place, is_used, context);
                 seen.extend(matches!(past, Past::UsedNow | Past::HiddenNow).then_some((place, is_used)));
-                let is_in_time = context.frusta.iter().all(|frustum| frustum.sight.stack != brick.stack);
-                let distance = forecast.distance(grid, brick);
-                let Some(kind) = Kind::new(distance, past, neighbours, forecast.is_moving, is_in_time) else {
+                let Some(kind) = Kind::new(forecast.distance(grid, brick), past, neighbours, forecast) else {
                     continue;
                 };
-                let chance = match forecast.outlook {
-                    Outlook::Later(_) => DISCOUNT * self.chances.of(kind),
-                    Outlook::Next | Outlook::NextInTime => {
-                        self.candidates.push((brick, kind));
-                        self.chances.of(kind)
+                let chance = if let Outlook::Later(pictures) = forecast.outlook {
+                    if !self.worths.contains_key(&brick) {
+                        self.awaited.entry(brick).or_insert((kind, pictures));
                     }
+                    DISCOUNT * self.chances.of(kind)
+                } else {
+                    self.candidates.push((brick, kind));
+                    self.chances.of(kind)
                 };
                 let worth = self.worths.entry(brick).or_insert_with(|| {
                     bricks.push(brick);
@@ -149,12 +163,25 @@ impl Auto {
         }
         seen.into_iter().for_each(|(place, is_used)| remember(&mut self.past, place, is_used, MOST_PLACES));
 
-        let least = (LIKELY * (1.0 - (self.credit / plenty(context)) as f32)).clamp(LEAST_CHANCE, LIKELY);
-        let guesses = bricks.into_iter().map(|brick| Guess { brick, worth: self.worths[&brick] });
-        let mut guesses: Vec<_> =
-            guesses.filter(|it| it.worth >= least && !context.used.has(it.brick)).collect();
+        let price = PRICES[1] * (-self.credit / (ELASTICITY * picture_size(context))).exp() as f32;
+        let price = price.clamp(PRICES[0], PRICES[2]);
+        bricks.retain(|&brick| self.worths[&brick] >= price && !context.used.has(brick));
+        let worth = |brick| self.worths[&brick] + self.nearness(brick, grid) - (2.0 * price).min(MOST_MARGIN);
+        let mut guesses =
+            Vec::from_iter(bricks.into_iter().map(|brick| Guess { brick, worth: worth(brick) }));
         guesses.sort_by(|one, other| other.worth.total_cmp(&one.worth));
         guesses
+    }
+
+    /// Judges the forecasts whose picture has come.
+    fn learn(&mut self, context: &Context<'_>) {
+        let is_decided = |&brick: &BrickId, (_, left): &mut (Kind, u32)| {
+            *left -= 1;
+            *left == 0 || context.used.has(brick)
+        };
+        let later = self.awaited.extract_if(is_decided).map(|(brick, (kind, _))| (brick, kind));
+        let decided = self.candidates.drain(..).chain(later);
+        self.chances.learn(decided.map(|(brick, kind)| (kind, context.used.has(brick))));
     }
 
     fn past_of(&self, place: BrickId, is_used: bool, context: &Context<'_>) -> Past {
@@ -172,8 +199,7 @@ impl Auto {
     }
 }
 
-/// The credit at which even poor guesses are made.
-fn plenty(context: &Context<'_>) -> f64 {
+fn picture_size(context: &Context<'_>) -> f64 {
     context.used.accesses.len().max(16) as f64
 }
 

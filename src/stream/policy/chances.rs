@@ -1,10 +1,10 @@
-//! Learns how likely a brick is to be in the next picture, from what has become of others like it.
+//! Learns how likely a brick is to be in the picture that a forecast is for, from what has become of others like it.
 //!
 //! A forecast knows where the camera looks, but not what is hidden behind other things. So bricks
-//! are sorted into a few hundred kinds, and each picture tells how many of each kind it has used,
+//! are sorted into about a thousand kinds, and each picture tells how many of each kind it has used,
 //! whether they were read ahead or not.
 
-use super::motion::REACH;
+use super::motion::{Forecast, Outlook, REACH};
 
 /// Distances from the forecast, in its errors, up to which bricks are alike; and their first chance.
 const BANDS: [(f64, f32); 11] = [
@@ -22,7 +22,7 @@ const BANDS: [(f64, f32); 11] = [
 ];
 /// The bricks that the first chance counts for, and the most that all earlier ones do.
 const PRIOR: f32 = 4.0;
-const MEMORY: f32 = 300.0;
+const MEMORY: f32 = 1000.0;
 
 /// What is known of a brick's place from earlier pictures.
 #[derive(Clone, Copy)]
@@ -36,6 +36,7 @@ pub(super) enum Past {
     Unknown,
 }
 
+const FORECASTS: usize = 6;
 const PASTS: usize = 5;
 const NEIGHBOURS: usize = 3;
 
@@ -47,9 +48,14 @@ pub(super) struct Kind {
 
 impl Kind {
     /// `neighbours` are those in use now. `None` for a brick too far off to have a chance.
-    pub fn new(distance: f64, past: Past, neighbours: u8, is_moving: bool, is_in_time: bool) -> Option<Self> {
+    pub fn new(distance: f64, past: Past, neighbours: u8, forecast: &Forecast) -> Option<Self> {
         let band = BANDS.iter().position(|&(end, _)| distance <= end)?;
-        let forecast = 2 * usize::from(is_moving) + usize::from(is_in_time);
+        let outlook = match forecast.outlook {
+            Outlook::Next => 0,
+            Outlook::NextInTime => 1,
+            Outlook::Later(_) => 2,
+        };
+        let forecast = 2 * outlook + usize::from(forecast.is_moving);
         let place = (forecast * BANDS.len() + band) * PASTS + past as usize;
         let exposure = match past {
             Past::HiddenNow => 0.1,
@@ -66,7 +72,7 @@ pub(super) struct Chances(Vec<[f32; 2]>);
 
 impl Default for Chances {
     fn default() -> Self {
-        Self(vec![[0.0; 2]; 4 * BANDS.len() * PASTS * NEIGHBOURS])
+        Self(vec![[0.0; 2]; FORECASTS * BANDS.len() * PASTS * NEIGHBOURS])
     }
 }
 
@@ -85,7 +91,7 @@ impl Chances {
             (*used, *all) = (*used + f32::from(was_used), *all + 1.0);
         }
         for (known, latest) in self.0.iter_mut().zip(latest.0).filter(|(_, [_, all])| *all > 0.0) {
-            let weight = (MEMORY / 10.0 / latest[1]).min(1.0);
+            let weight = (MEMORY / 30.0 / latest[1]).min(1.0);
             let kept = ((MEMORY - weight * latest[1]) / known[1]).min(1.0);
             *known = [0, 1].map(|part| known[part] * kept + latest[part] * weight);
         }

@@ -16,7 +16,7 @@ use crate::volume::BrickId;
 const HIGH: f32 = 0.8;
 const LOW: f32 = 0.3;
 /// What is left of a priority after a picture.
-const DECAY: f32 = 0.9;
+const DECAY: f32 = 0.5;
 /// The bricks whose successors are remembered.
 const MOST_BRICKS: usize = 1 << 15;
 /// The hidden bricks that a ray is followed through.

@@ -10,9 +10,9 @@ use crate::stream::sight::{Frustum, Gap, Grid, Sight, joined};
 use crate::volume::{BrickId, Level};
 
 /// The weight of the latest picture in the averages of standing still and of going on.
-const WEIGHTS: [f64; 2] = [0.15, 0.4];
+const WEIGHTS: [f64; 2] = [0.08, 0.4];
 /// Going on is believed while its share of both forecasts' errors is below this. On a random walk it is 0.59.
-const MOST_DOUBT: f64 = 0.35;
+const MOST_DOUBT: f64 = 0.3;
 /// The error that any forecast has, in bricks, and in the scale of pixels.
 const LEAST_ERROR: f64 = 0.03;
 /// In errors, how far from a forecast a brick still has a chance.
