@@ -1,7 +1,7 @@
 //! The default policy. It forecasts the next pictures, gives each brick near them a learned chance,
 //! reads the likely ones ahead and drops the unlikely ones.
 //!
-//! A guess must have a chance above a price, which follows a credit of a quarter more reads than LRU
+//! A guess must have a chance above a price, which follows a credit of up to a quarter more reads than LRU
 //! would have made. Guesses that miss use the credit up, so the price rises and the policy backs off.
 
 use glam::{DVec3, IVec3};
@@ -15,8 +15,8 @@ use crate::stream::ram::Stay;
 use crate::stream::sight::{Frustum, Grid};
 use crate::volume::BrickId;
 
-/// The reads that it may make for each of LRU's.
-const ALLOWANCE: f64 = 1.26;
+/// The reads that it may make for each of LRU's: for a camera that wanders, and for one with a direction.
+const ALLOWANCES: [f64; 2] = [1.26, 1.15];
 /// The chance that a guess needs: at the least, with neither credit nor debt, and at the most.
 const PRICES: [f32; 3] = [0.02, 0.2, 0.85];
 /// In pictures' worth of bricks, the credit that divides the price by e, and the most credit or debt.
@@ -27,7 +27,7 @@ const MOST_MARGIN: f32 = 0.6;
 /// A later picture's bricks count for this much of the next one's.
 const DISCOUNT: f32 = 0.75;
 /// What recent use is worth beside a brick's chance, and nearness to a camera that wanders.
-const YOUTH: f32 = 0.02;
+const YOUTH: f32 = 0.2;
 const NEARNESS: f32 = 0.5;
 /// The places whose past is remembered.
 const MOST_PLACES: usize = 1 << 16;
@@ -123,8 +123,9 @@ impl Auto {
             remember(&mut self.shadow, brick, (), context.capacity);
         }
         let reads = context.reads - std::mem::replace(&mut self.reads, context.reads);
+        let allowance = ALLOWANCES[usize::from(self.forecasts.iter().any(|forecast| forecast.is_moving))];
         let most = MOST_CREDIT * picture_size(context);
-        self.credit = (self.credit + ALLOWANCE * missed.len() as f64 - reads as f64).clamp(-most, most);
+        self.credit = (self.credit + allowance * missed.len() as f64 - reads as f64).clamp(-most, most);
     }
 
     fn guess(&mut self, context: &mut Context<'_>) -> Vec<Guess> {
