@@ -20,20 +20,27 @@ pub(super) struct Atlas<'a> {
     ram: &'a RamCache,
     id: FeedId,
     grid: &'a Grid,
+    /// Neighbours are asked for in a row.
+    latest: Option<(Survey, &'a [Outline])>,
     /// The tiles that were looked for in vain.
     pub lacking: Vec<Survey>,
 }
 
 impl<'a> Atlas<'a> {
     pub fn new(ram: &'a RamCache, id: FeedId, grid: &'a Grid) -> Self {
-        Self { ram, id, grid, lacking: Vec::new() }
+        Self { ram, id, grid, latest: None, lacking: Vec::new() }
     }
 
     pub fn outline(&mut self, BrickId { stack, level, at }: BrickId) -> Option<Outline> {
         let (bricks, first) = (self.grid.pyramid.level(level).bricks, at / TILE * TILE);
         let count = (bricks - first).min(UVec3::splat(TILE));
         let tile = Survey { level, first: first.with_z(first.z + stack * bricks.z), count, span: UVec3::ONE };
-        if let Some(Loaded::Survey(outlines)) = self.ram.peek(&(self.id, Item::Survey(tile))) {
+        if self.latest.is_none_or(|(latest, _)| latest != tile)
+            && let Some(Loaded::Survey(outlines)) = self.ram.peek(&(self.id, Item::Survey(tile)))
+        {
+            self.latest = Some((tile, outlines));
+        }
+        if let Some((_, outlines)) = self.latest.filter(|&(latest, _)| latest == tile) {
             let at = at - first;
             return Some(outlines[(at.x + count.x * (at.y + count.y * at.z)) as usize]);
         }

@@ -10,6 +10,7 @@ use glam::UVec3;
 use super::Hub;
 use crate::engine::Statistics;
 use crate::error::Result;
+use crate::glsl;
 use crate::gpu::{Role, Ticket};
 use crate::source::Volume;
 use crate::stream::{ClientId, FeedId, Item, Policy, Pool, Recorder, Sight};
@@ -61,7 +62,7 @@ impl Hub {
             let pool = Pool { slots: residency.slots(), holds: &|brick| residency.holds(brick) };
             self.loader.begin((id, client), &feed, sights, pool);
             let foreseen = self.loader.stock.take_foreseen((id, client), pool);
-            self.admit_foreseen(id, &foreseen)?;
+            self.admit_foreseen(id, foreseen)?;
             shown.push(id);
         }
         self.loader.leave_others(client, &shown);
@@ -117,7 +118,7 @@ impl Hub {
         const BATCHES: usize = 2;
         let mut intake = self.resident(id).1.intake();
         for _ in 0..BATCHES {
-            if !self.admit_batch(id, &mut intake, &[])? {
+            if !self.admit_batch(id, &mut intake, &mut Vec::new())? {
                 break;
             }
             if self.gpu.device.are_separate(Role::Render, Role::Upload) {
@@ -133,29 +134,33 @@ impl Hub {
         let residency = self.resident(id).1;
         let (mut intake, batch) = (residency.intake(), residency.batch_bricks());
         while self.loader.wait(id, batch.min(intake[0]).max(1) as usize)
-            && self.admit_batch(id, &mut intake, &[])?
+            && self.admit_batch(id, &mut intake, &mut Vec::new())?
         {}
         let (gpu, residency) = self.resident(id);
         residency.publish(gpu)
     }
 
-    /// Puts one batch of guesses into spare slots, behind whatever was asked for and has arrived.
-    fn admit_foreseen(&mut self, id: FeedId, guesses: &[BrickId]) -> Result<()> {
+    /// Puts guesses into spare slots, behind whatever was asked for and has arrived. They take no
+    /// longer than one batch of the largest size.
+    fn admit_foreseen(&mut self, id: FeedId, mut guesses: Vec<BrickId>) -> Result<()> {
+        guesses.truncate(glsl::BATCH_BRICKS as usize);
         if guesses.is_empty() {
             return Ok(());
         }
         let mut intake = self.resident(id).1.intake();
-        self.admit_batch(id, &mut intake, guesses)?;
+        guesses.reverse();
+        while !guesses.is_empty() && self.admit_batch(id, &mut intake, &mut guesses)? {}
         let (gpu, residency) = self.resident(id);
         residency.publish(gpu)
     }
 
-    /// Admits one batch out of an allowance of bricks and blocks. Returns whether it held a request.
+    /// Admits one batch out of an allowance of bricks and blocks, and fills it up from the end of
+    /// `guesses`. Returns whether it held anything.
     fn admit_batch(
         &mut self,
         id: FeedId,
         [bricks, blocks]: &mut [u32; 2],
-        guesses: &[BrickId],
+        guesses: &mut Vec<BrickId>,
     ) -> Result<bool> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
         let mut taken_count = 0;
@@ -170,9 +175,14 @@ impl Hub {
                 taken_count += usize::from(taken);
                 taken
             })?;
-            // Requests have used up as many of the spare slots.
-            for &brick in &guesses[..guesses.len().saturating_sub(taken_count)] {
-                self.loader.stock.loaded(id, brick).map(|loaded| batch.push_guess(brick, loaded));
+            // Each request uses up the spare slot of the least likely guess.
+            guesses.drain(..taken_count.min(guesses.len()));
+            let stock = &self.loader.stock;
+            while guesses
+                .pop_if(|brick| stock.loaded(id, *brick).is_none_or(|it| batch.push_guess(*brick, it)))
+                .is_some()
+            {
+                taken_count += 1;
             }
             Ok(())
         })?;

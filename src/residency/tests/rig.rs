@@ -105,7 +105,7 @@ impl<'a> Rig<'a> {
 
     /// Runs a client and collects after it. Returns the requests.
     pub fn pass(&mut self, touches: &[Touch]) -> Vec<Node> {
-        let mut wanted = HashMap::new();
+        let (mut wanted, mut hits) = (HashMap::new(), Vec::new());
         for touch in self.run_client(touches) {
             let (node, entry) = self.model.touch(self.brick_of(&touch));
             let value = f32::from(self.source.voxel(touch.stack, touch.level, touch.voxel.into()));
@@ -120,6 +120,7 @@ impl<'a> Rig<'a> {
             } else {
                 assert_eq!((touch.found, touch.value), (1, value), "{touch:?}");
                 self.voxels_read += 1;
+                hits.extend(matches!(entry.state, State::Mapped(_)).then_some(node));
             }
         }
         self.model.sort();
@@ -129,6 +130,10 @@ impl<'a> Rig<'a> {
         assert_eq!(usage.requested as usize, wanted.len());
         assert_eq!(usage.evicted, std::mem::take(&mut self.model.slots_freed));
         assert_eq!(usage.slots_seen, std::mem::take(&mut self.model.slots_seen));
+        let told = usage.used.iter().map(|access| self.table().key(Item::Brick(access.brick)).into());
+        let (told, has_room) =
+            (Vec::<Node>::from_iter(told), usage.requested + self.residency.slots() < REQUESTS);
+        assert!(!has_room || hits.iter().all(|hit| told.contains(hit)), "the host hears of every hit");
         let listed: Vec<Node> = usage.requests.iter().map(|&item| self.table().key(item).into()).collect();
         self.compare_requests(&listed, wanted);
         listed

@@ -1,13 +1,13 @@
 //! The default policy. It forecasts the next pictures, gives each brick near them a learned chance,
 //! reads the likely ones ahead and drops the unlikely ones.
 //!
-//! A guess must have a chance above a price, which follows a credit of up to a quarter more reads than LRU
+//! A guess must have a chance above a price, which follows a credit of about a quarter more reads than LRU
 //! would have made. Guesses that miss use the credit up, so the price rises and the policy backs off.
 
 use glam::{DVec3, IVec3};
 use lru::LruCache;
 
-use super::chances::{Chances, Kind, Past};
+use super::chances::{COVER, Chances, Kind, Past, Traits};
 use super::motion::{Forecast, Motion, Outlook};
 use super::{Context, Guess, Moment, Strategy, remember};
 use crate::stream::FastMap;
@@ -15,8 +15,8 @@ use crate::stream::ram::Stay;
 use crate::stream::sight::{Frustum, Grid};
 use crate::volume::BrickId;
 
-/// The reads that it may make for each of LRU's: for a camera that wanders, and for one with a direction.
-const ALLOWANCES: [f64; 2] = [1.26, 1.15];
+/// The reads that it may make for each of LRU's.
+const ALLOWANCE: f64 = 1.24;
 /// The chance that a guess needs: at the least, with neither credit nor debt, and at the most.
 const PRICES: [f32; 3] = [0.02, 0.2, 0.85];
 /// In pictures' worth of bricks, the credit that divides the price by e, and the most credit or debt.
@@ -26,8 +26,8 @@ const MOST_CREDIT: f64 = 2.0;
 const MOST_MARGIN: f32 = 0.6;
 /// A later picture's bricks count for this much of the next one's.
 const DISCOUNT: f32 = 0.75;
-/// What recent use is worth beside a brick's chance, and nearness to a camera that wanders.
-const YOUTH: f32 = 0.2;
+/// What recent use is worth beside a brick's chance: for a camera that wanders, and for one with a direction.
+const YOUTH: [f32; 2] = [0.3, 0.02];
 const NEARNESS: f32 = 0.5;
 /// The places whose past is remembered.
 const MOST_PLACES: usize = 1 << 16;
@@ -86,9 +86,9 @@ impl Strategy for Auto {
     }
 
     fn worth(&self, brick: BrickId, stay: Stay, grid: &Grid, _: &[Frustum]) -> f32 {
-        self.worths.get(&brick).unwrap_or(&0.0)
-            + self.nearness(brick, grid)
-            + YOUTH / (2.0 + stay.idle as f32)
+        let is_moving = self.standing.iter().any(|forecast| forecast.is_moving);
+        let youth = YOUTH[usize::from(is_moving)] / (2.0 + stay.idle as f32);
+        self.worths.get(&brick).unwrap_or(&0.0) + self.nearness(brick, grid) + youth
     }
 }
 
@@ -123,47 +123,67 @@ impl Auto {
             remember(&mut self.shadow, brick, (), context.capacity);
         }
         let reads = context.reads - std::mem::replace(&mut self.reads, context.reads);
-        let allowance = ALLOWANCES[usize::from(self.forecasts.iter().any(|forecast| forecast.is_moving))];
         let most = MOST_CREDIT * picture_size(context);
-        self.credit = (self.credit + allowance * missed.len() as f64 - reads as f64).clamp(-most, most);
+        self.credit = (self.credit + ALLOWANCE * missed.len() as f64 - reads as f64).clamp(-most, most);
+    }
+
+    /// The bricks within reach of each forecast that may show, with their traits.
+    fn survey(&self, context: &mut Context<'_>) -> Vec<(usize, BrickId, Traits)> {
+        let (grid, around, mut found) = (context.grid, surroundings(context), Vec::new());
+        for (index, forecast @ Forecast { frustum, .. }) in self.standing.iter().enumerate() {
+            for brick in frustum.bricks(grid, forecast.reach, 1) {
+                if context.atlas.shows(brick, &frustum.sight) {
+                    let place = timeless(brick, grid);
+                    let (is_used, neighbours) = around.get(&place).copied().unwrap_or_default();
+                    let past = self.past_of(place, is_used, context);
+                    let cover =
+                        if is_used || frustum.sight.is_slice { 0 } else { cover(brick, frustum, context) };
+                    found.push((
+                        index,
+                        brick,
+                        Traits { distance: forecast.distance(grid, brick), past, neighbours, cover },
+                    ));
+                }
+            }
+        }
+        found
+    }
+
+    /// Gives those bricks their chances as their worths, and returns each once.
+    fn appraise(&mut self, context: &mut Context<'_>) -> Vec<BrickId> {
+        let (found, mut in_view, mut bricks) = (self.survey(context), [0.0f32; 2], Vec::new());
+        for (_, brick, Traits { past, .. }) in &found {
+            if let Past::UsedNow | Past::HiddenNow = past {
+                let is_used = matches!(past, Past::UsedNow);
+                in_view[usize::from(is_used)] += 1.0;
+                remember(&mut self.past, timeless(*brick, context.grid), is_used, MOST_PLACES);
+            }
+        }
+        let clearness = (in_view[1] + 1.0) / (in_view[0] + in_view[1] + 1.0);
+        self.worths.clear();
+        for (index, brick, traits) in found {
+            let forecast = &self.standing[index];
+            let Some(kind) = Kind::new(traits, forecast, clearness) else { continue };
+            let chance = if let Outlook::Later(pictures) = forecast.outlook {
+                self.awaited.entry(brick).or_insert((kind, pictures));
+                DISCOUNT * self.chances.of(kind)
+            } else {
+                self.candidates.push((brick, kind));
+                self.chances.of(kind)
+            };
+            let worth = self.worths.entry(brick).or_insert_with(|| {
+                bricks.push(brick);
+                0.0
+            });
+            *worth = worth.max(chance);
+        }
+        bricks
     }
 
     fn guess(&mut self, context: &mut Context<'_>) -> Vec<Guess> {
         self.learn(context);
-        let (grid, around) = (context.grid, surroundings(context));
         self.standing = std::mem::take(&mut self.forecasts);
-        self.worths.clear();
-        let (mut bricks, mut seen) = (Vec::new(), Vec::new());
-        for forecast in &self.standing {
-            for brick in forecast.frustum.bricks(grid, forecast.reach, 1) {
-                if !context.atlas.shows(brick, &forecast.frustum.sight) {
-                    continue;
-                }
-                let place = timeless(brick, grid);
-                let (is_used, neighbours) = around.get(&place).copied().unwrap_or_default();
-                let past = self.past_of(place, is_used, context);
-                seen.extend(matches!(past, Past::UsedNow | Past::HiddenNow).then_some((place, is_used)));
-                let Some(kind) = Kind::new(forecast.distance(grid, brick), past, neighbours, forecast) else {
-                    continue;
-                };
-                let chance = if let Outlook::Later(pictures) = forecast.outlook {
-                    if !self.worths.contains_key(&brick) {
-                        self.awaited.entry(brick).or_insert((kind, pictures));
-                    }
-                    DISCOUNT * self.chances.of(kind)
-                } else {
-                    self.candidates.push((brick, kind));
-                    self.chances.of(kind)
-                };
-                let worth = self.worths.entry(brick).or_insert_with(|| {
-                    bricks.push(brick);
-                    0.0
-                });
-                *worth = worth.max(chance);
-            }
-        }
-        seen.into_iter().for_each(|(place, is_used)| remember(&mut self.past, place, is_used, MOST_PLACES));
-
+        let (grid, mut bricks) = (context.grid, self.appraise(context));
         let price = PRICES[1] * (-self.credit / (ELASTICITY * picture_size(context))).exp() as f32;
         let price = price.clamp(PRICES[0], PRICES[2]);
         bricks.retain(|&brick| self.worths[&brick] >= price && !context.used.has(brick));
@@ -207,6 +227,14 @@ fn picture_size(context: &Context<'_>) -> f64 {
 /// The same brick at time 0.
 fn timeless(brick: BrickId, grid: &Grid) -> BrickId {
     BrickId { stack: brick.stack % grid.stacks_per_time, ..brick }
+}
+
+fn cover(brick: BrickId, frustum: &Frustum, context: &mut Context<'_>) -> usize {
+    let (grid, centre) = (context.grid, context.grid.extent(brick).centre);
+    let step = frustum.ray_at(centre) * grid.side(brick.level);
+    let before =
+        (1..=COVER).filter_map(|steps| grid.brick_at(brick.stack, brick.level, centre - step * steps as f64));
+    before.filter(|&brick| context.atlas.shows(brick, &frustum.sight)).count()
 }
 
 /// A few places that the last picture has shown.

@@ -1,7 +1,7 @@
 //! Learns how likely a brick is to be in the picture that a forecast is for, from what has become of others like it.
 //!
 //! A forecast knows where the camera looks, but not what is hidden behind other things. So bricks
-//! are sorted into about a thousand kinds, and each picture tells how many of each kind it has used,
+//! are sorted into kinds, and each picture tells how many of each kind it has used,
 //! whether they were read ahead or not.
 
 use super::motion::{Forecast, Outlook, REACH};
@@ -36,9 +36,20 @@ pub(super) enum Past {
     Unknown,
 }
 
-const FORECASTS: usize = 6;
-const PASTS: usize = 5;
-const NEIGHBOURS: usize = 3;
+/// What the chance of a brick depends on, beside its forecast.
+pub(super) struct Traits {
+    /// From the forecast, in its errors.
+    pub distance: f64,
+    pub past: Past,
+    /// Those that are in use now.
+    pub neighbours: u8,
+    /// Of the next [`COVER`] bricks towards the eye, those that have something to show.
+    pub cover: usize,
+}
+
+pub(super) const COVER: usize = 3;
+/// The values of a forecast's outlook and motion, of the distance, and of the other traits.
+const VALUES: [usize; 6] = [3, 2, BANDS.len(), 5, 3, COVER + 1];
 
 #[derive(Clone, Copy)]
 pub(super) struct Kind {
@@ -47,22 +58,30 @@ pub(super) struct Kind {
 }
 
 impl Kind {
-    /// `neighbours` are those in use now. `None` for a brick too far off to have a chance.
-    pub fn new(distance: f64, past: Past, neighbours: u8, forecast: &Forecast) -> Option<Self> {
+    /// `None` for a brick too far off to have a chance. `clearness` is the share of the bricks in
+    /// view that rays get to.
+    pub fn new(
+        Traits { distance, past, neighbours, cover }: Traits,
+        forecast: &Forecast,
+        clearness: f32,
+    ) -> Option<Self> {
         let band = BANDS.iter().position(|&(end, _)| distance <= end)?;
         let outlook = match forecast.outlook {
             Outlook::Next => 0,
             Outlook::NextInTime => 1,
             Outlook::Later(_) => 2,
         };
-        let forecast = 2 * outlook + usize::from(forecast.is_moving);
-        let place = (forecast * BANDS.len() + band) * PASTS + past as usize;
         let exposure = match past {
             Past::HiddenNow => 0.1,
             Past::Hidden => 0.5,
+            Past::Unknown if cover > 0 => clearness,
             Past::UsedNow | Past::Used | Past::Unknown => 1.0,
         };
-        let index = place * NEIGHBOURS + usize::from(neighbours).min(NEIGHBOURS - 1);
+        let values = [outlook, forecast.is_moving.into(), band, past as usize, neighbours.into(), cover];
+        let index = values
+            .into_iter()
+            .zip(VALUES)
+            .fold(0, |index, (value, count)| index * count + value.min(count - 1));
         Some(Self { index, prior: BANDS[band].1 * exposure })
     }
 }
@@ -72,7 +91,7 @@ pub(super) struct Chances(Vec<[f32; 2]>);
 
 impl Default for Chances {
     fn default() -> Self {
-        Self(vec![[0.0; 2]; FORECASTS * BANDS.len() * PASTS * NEIGHBOURS])
+        Self(vec![[0.0; 2]; VALUES.iter().product()])
     }
 }
 

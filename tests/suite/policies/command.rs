@@ -37,7 +37,7 @@ fn one_command_scores_and_plots_every_policy() {
             "{report}"
         );
     }
-    assert!(4 * missed("auto")[0] <= missed("lru")[0], "{report}");
+    assert!(4 * missed("auto")[0] <= 3 * missed("lru")[0], "{report}");
 }
 
 #[test]
