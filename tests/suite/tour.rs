@@ -36,7 +36,9 @@ fn total<'a>(frames: impl IntoIterator<Item = &'a Value>, key: &str) -> f64 {
 #[test]
 fn the_tour_goes_from_the_coarsest_level_to_the_finest_and_accounts_for_every_frame() {
     let folder = tempfile::tempdir().unwrap();
-    let (report, frames) = tour(folder.path(), &["pattern:1024x1024x256", "--timeline", "frames.csv"]);
+    // The default policy may leave a move without a miss.
+    let args = ["pattern:1024x1024x256", "--policy", "lru", "--timeline", "frames.csv"];
+    let (report, frames) = tour(folder.path(), &args);
     assert_eq!(moves(&frames), ["open", "zoom", "travel", "pan"]);
     let phase = |name: &'static str| frames.iter().filter(move |frame| frame["phase"] == name);
     // 1024 voxels are one brick of 32 after five halvings.
