@@ -218,9 +218,10 @@ impl Residency {
     }
 
     /// Says whether [`Usage::used`] is to tell where rays came from, which reads every slot's line
-    /// back. No collected pass may be unread.
+    /// back.
     pub fn follow_rays(&mut self, gpu: &Gpu, wanted: bool) -> Result<()> {
         if wanted != self.stamps.is_some() {
+            gpu.queues.wait(self.ready)?;
             let bytes = self.footprint.cache_bytes();
             let made = || Buffer::new(&gpu.device, "usage stamps", bytes, Place::Readback, Purpose::Picture);
             self.stamps = wanted.then(made).transpose()?;
