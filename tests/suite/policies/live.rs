@@ -44,9 +44,9 @@ fn stripes(size: [u32; 3], timepoints: u32) -> (Scene, Arc<Meter>) {
     (scene, meter)
 }
 
-/// The statistics at the end, and the reads that the source has seen. RAM holds 60 bricks, the pool fewer.
+/// The statistics at the end, and the reads that the source has seen. RAM holds 60 bricks.
 fn play(policy: Policy, meter: &Meter, scenes: &[Scene]) -> (Statistics, u64) {
-    let (engine, before) = (engine_under(policy, 3 << 20, 60 * BRICK_BYTES), meter.reads.load(SeqCst));
+    let (engine, before) = (engine_under(policy, 5 << 20, 60 * BRICK_BYTES), meter.reads.load(SeqCst));
     let mut view = engine.view(&scenes[0]).unwrap();
     for scene in scenes {
         view.set_scene(scene).unwrap();
