@@ -13,9 +13,11 @@ const COLORS: [&str; 9] =
 
 pub fn svg(contests: &[Contest], title: &str, subtitle: &str) -> String {
     let (mut sheet, groups) = (Sheet::new(LEFT, title, subtitle), by_cache(contests));
-    for ((place, score), color) in (0..).zip(&contests[0].scores).zip(COLORS) {
+    let mut left = LEFT;
+    for (score, color) in contests[0].scores.iter().zip(COLORS) {
         let style = format!(r#"fill="{color}" font-weight="bold""#);
-        sheet.text([LEFT + 62.0 * f64::from(place), 70.0], &style, score.policy);
+        sheet.text([left, 70.0], &style, score.policy);
+        left += 18.0 + 7.5 * score.policy.len() as f64;
     }
     for (column, group) in (0..).zip(&groups) {
         for (row, measure) in (0..).zip(&MEASURES) {
