@@ -10,13 +10,22 @@ use super::cells;
 use super::texels::{SlotShape, TexelCode};
 use crate::error::Result;
 use crate::source::BrickSource;
-use crate::volume::{BrickId, Level, Summary};
+use crate::volume::{BrickId, Level, Summary, places};
 
 /// Something that a miss can ask for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Item {
     Brick(BrickId),
     Survey(Survey),
+}
+
+impl Item {
+    pub fn brick(self) -> Option<BrickId> {
+        match self {
+            Self::Brick(brick) => Some(brick),
+            Self::Survey(_) => None,
+        }
+    }
 }
 
 /// A grid of `count` boxes, each of `span` bricks, in a level whose stacks follow each other along z.
@@ -34,13 +43,15 @@ pub(crate) struct Outline {
     pub range: [f32; 2],
     /// For a uniform brick, its colour, or 0. Its value is the range.
     pub uniform: Option<u32>,
+    /// In bits, if a summary gives it.
+    pub entropy: Option<f32>,
 }
 
 impl Outline {
-    pub const UNKNOWN: Self = Self { range: [-3e38, 3e38], uniform: None };
+    pub const UNKNOWN: Self = Self { range: [-3e38, 3e38], uniform: None, entropy: None };
 
     fn uniform((value, color): (f32, u32)) -> Self {
-        Self { range: [value; 2], uniform: Some(color) }
+        Self { range: [value; 2], uniform: Some(color), entropy: None }
     }
 }
 
@@ -130,10 +141,7 @@ impl Feed {
     }
 
     fn holders(&self, Survey { level, first, count, span }: Survey) -> impl Iterator<Item = Option<BrickId>> {
-        let boxes = (0..count.z).flat_map(move |z| {
-            (0..count.y).flat_map(move |y| (0..count.x).map(move |x| UVec3::new(x, y, z)))
-        });
-        boxes.map(move |at| self.holder(level, first + at * span, span))
+        places(count).map(move |at| self.holder(level, first + at * span, span))
     }
 
     /// A box of several bricks takes the range of a coarser brick that holds it whole.
@@ -160,9 +168,10 @@ impl Feed {
             Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
                 Outline::uniform(self.code.voxel(&voxel))
             }
-            Some(Summary { min, max, .. }) => {
+            Some(Summary { min, max, entropy, .. }) => {
                 let [min, max] = [min, max].map(|end| self.code.texel(end));
-                Outline { range: if self.code.sign < 0.0 { [max, min] } else { [min, max] }, uniform: None }
+                let range = if self.code.sign < 0.0 { [max, min] } else { [min, max] };
+                Outline { range, uniform: None, entropy: Some(entropy) }
             }
             None => Outline::UNKNOWN,
         })
@@ -186,7 +195,7 @@ impl Feed {
         let (texels, cells) = words.split_at_mut(self.slot.texel_words() as usize);
         self.fill_slot(voxels, bytemuck::cast_slice_mut(texels));
         let range = cells::measure(&self.slot, texels, cells);
-        Ok(Loaded::Brick { outline: Outline { range, uniform: None }, words })
+        Ok(Loaded::Brick { outline: Outline { range, ..Outline::UNKNOWN }, words })
     }
 
     /// Where the slot is larger than the padded brick, the nearest voxel repeats.

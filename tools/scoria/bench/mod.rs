@@ -1,9 +1,14 @@
-//! `scoria bench`: an [`orbit`] of complete frames, or a [`tour`] of interactive ones.
+//! `scoria bench`: an [`orbit`] of complete frames, a [`tour`] of interactive ones, or a contest of
+//! the [`policies`].
 
 mod beside_job;
 mod orbit;
+mod paths;
 mod plot;
+mod policies;
 mod route;
+mod scores;
+mod scores_plot;
 mod summary;
 mod table;
 mod timeline;
@@ -20,6 +25,8 @@ enum Scenario {
     Tour,
     /// Redraw a still view N times (--frames), alone and beside a job over the whole volume
     Job,
+    /// Compare the prefetch and replacement policies on camera paths
+    Policies,
 }
 
 #[derive(clap::Args)]
@@ -27,7 +34,7 @@ pub struct Args {
     /// Turn the camera about `up` in N steps, twice, and time the second lap
     #[arg(long, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u32).range(1..))]
     orbit: u32,
-    /// Play a scenario instead, with frames that never wait for bricks
+    /// Play a scenario instead
     #[arg(long, value_name = "NAME", conflicts_with = "orbit")]
     scenario: Option<Scenario>,
     /// Print the report as JSON
@@ -37,12 +44,15 @@ pub struct Args {
     draw: DrawArgs,
     #[command(flatten)]
     tour: tour::TourArgs,
+    #[command(flatten)]
+    policies: policies::PolicyArgs,
 }
 
 pub fn run(args: Args, started: Instant) -> Outcome {
     match args.scenario {
         Some(Scenario::Tour) => tour::run(args, started),
         Some(Scenario::Job) => beside_job::run(&args),
+        Some(Scenario::Policies) => policies::run(&args),
         None => orbit::run(&args, started),
     }
 }

@@ -57,9 +57,11 @@ impl App {
         let (context, scale) = (ui::context(), window.scale_factor() as f32);
         let painter = Painter::start(&device, &options, capture, move || wake())?;
         document.jobs.processor = Some(painter.processor.clone());
+        let mut interface = Interface::new(budget, device.info.name.clone());
+        interface.cache.policy = options.policy;
         Ok(Self {
             document,
-            interface: Interface::new(budget, device.info.name.clone()),
+            interface,
             journal,
             painter,
             screen: Screen::new(&device)?,
@@ -192,6 +194,7 @@ impl App {
     fn give_orders(&mut self, has_shown: bool) {
         let Self { document, interface, painter, .. } = self;
         painter.order(Order::Budget(Duration::from_millis(interface.budget_ms)));
+        painter.order(Order::Policy(interface.cache.policy));
         painter.order(Order::Gripping(
             self.input.egui_ctx().input(|input| input.pointer.any_down()) || document.is_playing(),
         ));
