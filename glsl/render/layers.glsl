@@ -143,10 +143,14 @@ vec4 paint(Spot spot, vec3 at, vec4 own) {
     if (spot.level != track.level) {
         return own;
     }
-    ScoriaBrick brick = scoria_brick(scoria_walk(spot.shape, layer.paint_stack, spot.at));
+    uint entry = scoria_walk(spot.shape, layer.paint_stack, spot.at);
+    ScoriaBrick brick = scoria_brick(entry);
     if (brick.state == SCORIA_UNMAPPED) {
-        missed = true;
-        scoria_request(brick, priority(2u + misses));
+        // A damaged brick has an empty range, and never comes.
+        if (scoria_range(entry).x <= scoria_range(entry).y) {
+            missed = true;
+            scoria_request(brick, priority(2u + misses));
+        }
         return own;
     }
     return brick.state == SCORIA_UNIFORM ? scoria_uniform(brick) : fetch(scoria_use(brick), at);

@@ -100,6 +100,7 @@ impl BatchWriter<'_> {
                     self.batch.bricks += 1;
                 }
             }
+            Loaded::Missing(_) => [update.low, update.high] = Outline::MISSING.range,
             Loaded::Survey(outlines) => {
                 let entries: Vec<Entry> = outlines.iter().map(entry).collect();
                 self.next_survey += self.write(self.next_survey, cast_slice(&entries));

@@ -8,7 +8,7 @@ use glam::UVec3;
 
 use super::cells;
 use super::texels::{SlotShape, TexelCode};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::source::BrickSource;
 use crate::volume::{BrickId, Level, Summary, places};
 
@@ -49,6 +49,8 @@ pub(crate) struct Outline {
 
 impl Outline {
     pub const UNKNOWN: Self = Self { range: [-3e38, 3e38], uniform: None, entropy: None };
+    /// No value lies in its range, so rays pass through without asking again.
+    pub const MISSING: Self = Self { range: [3e38, -3e38], ..Self::UNKNOWN };
 
     fn uniform((value, color): (f32, u32)) -> Self {
         Self { range: [value; 2], uniform: Some(color), entropy: None }
@@ -60,6 +62,8 @@ pub(crate) enum Loaded {
     Brick { outline: Outline, words: Vec<u32> },
     /// In the order of the survey's boxes, x fastest.
     Survey(Vec<Outline>),
+    /// A brick that is damaged for good. Pictures go without it; all other clients fail.
+    Missing(Error),
 }
 
 impl Loaded {
@@ -74,6 +78,7 @@ impl Loaded {
         let content = match self {
             Self::Brick { words, .. } => size_of_val(&words[..]),
             Self::Survey(outlines) => size_of_val(&outlines[..]),
+            Self::Missing(_) => 0,
         };
         content as u64 + Self::OVERHEAD
     }
@@ -83,13 +88,15 @@ pub(crate) struct Feed {
     pub source: Arc<dyn BrickSource>,
     pub code: TexelCode,
     pub slot: SlotShape,
+    /// Whether it reads a file. A program's own source, or a job, may do better at the next try.
+    pub is_stored: bool,
     load_nanoseconds: AtomicU64,
 }
 
 impl Feed {
     pub fn new(source: Arc<dyn BrickSource>) -> Self {
         let code = TexelCode::new(source.info());
-        Self { slot: SlotShape::new(source.pyramid(), code.format), code, source, load_nanoseconds: 0.into() }
+        Self { slot: SlotShape::new(source.pyramid(), code.format), code, source, is_stored: false, load_nanoseconds: 0.into() }
     }
 
     /// The most that an item can take once it is loaded.
@@ -114,7 +121,7 @@ impl Feed {
     pub fn load(&self, item: Item, scratch: &mut Vec<u8>) -> Result<Loaded> {
         let begun = Instant::now();
         let loaded = match item {
-            Item::Brick(brick) => self.brick(brick, scratch),
+            Item::Brick(brick) => self.brick(brick, scratch).or_else(|failure| self.damage(failure).map(Loaded::Missing)),
             Item::Survey(survey) => self.survey(survey).map(Loaded::Survey),
         };
         self.load_nanoseconds.fetch_add(begun.elapsed().as_nanos() as u64, Ordering::Relaxed);
@@ -164,7 +171,7 @@ impl Feed {
 
     fn outline(&self, holder: Option<BrickId>, span: UVec3) -> Result<Outline> {
         let Some(holder) = holder else { return Ok(Outline::UNKNOWN) };
-        Ok(match self.source.summary(holder)? {
+        Ok(match self.source.summary(holder).or_else(|failure| self.damage(failure).map(|_| None))? {
             Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
                 Outline::uniform(self.code.voxel(&voxel))
             }
@@ -175,6 +182,12 @@ impl Feed {
             }
             None => Outline::UNKNOWN,
         })
+    }
+
+    /// Keeps a failure that spoils only its own brick, and passes on one that may go away.
+    fn damage(&self, failure: Error) -> Result<Error> {
+        let lasts = failure.kind() == ErrorKind::Data || failure.kind() == ErrorKind::Io && !self.source.is_distant();
+        if self.is_stored && lasts { Ok(failure) } else { Err(failure) }
     }
 
     fn brick(&self, brick: BrickId, voxels: &mut Vec<u8>) -> Result<Loaded> {

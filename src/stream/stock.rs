@@ -170,7 +170,7 @@ impl Stock {
         fits
     }
 
-    fn find(&self, view: (FeedId, ClientId)) -> Option<usize> {
+    pub(super) fn find(&self, view: (FeedId, ClientId)) -> Option<usize> {
         self.watches.iter().position(|watch| (watch.id, watch.client) == view)
     }
 

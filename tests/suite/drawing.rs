@@ -15,7 +15,7 @@ pub const SIZE: [u32; 3] = [71, 45, 37];
 
 pub fn options() -> EngineOptions {
     let mut options = EngineOptions::default();
-    options.cache_dir = Some(env!("CARGO_TARGET_TMPDIR").into());
+    options.cache_dir = Some(crate::tool::scratch());
     options
 }
 

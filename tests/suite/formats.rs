@@ -35,7 +35,7 @@ pub fn written() -> Option<&'static Path> {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
     let mut writer = python("formats/write.py")?;
     Some(FOLDER.get_or_init(|| {
-        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("formats");
+        let folder = crate::tool::scratch().join("formats");
         fs::remove_dir_all(&folder).ok();
         let output = writer.arg(&folder).output().unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

@@ -10,7 +10,7 @@ pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// Staged through `DESTDIR` and then moved, so every test shows that the installation is relocatable.
 pub static PREFIX: LazyLock<PathBuf> = LazyLock::new(|| {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("installed");
+    let folder = crate::tool::scratch().join("installed");
     std::fs::remove_dir_all(&folder).ok();
     run(Command::new(Path::new(ROOT).join("tools/install"))
         .env("DESTDIR", folder.join("stage"))

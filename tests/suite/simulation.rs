@@ -14,7 +14,7 @@ use crate::installed::{ROOT, run};
 const LIBRARY: &str = "SIMULATION_LIBRARY";
 
 static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
-    let library = Path::new(env!("CARGO_TARGET_TMPDIR")).join("libsimulation.so");
+    let library = crate::tool::scratch().join("libsimulation.so");
     let files = fs::read_dir(format!("{ROOT}/tests/gpu")).unwrap().map(|file| file.unwrap().path());
     run(Command::new("cc")
         .args(["-std=gnu11", "-O1", "-g", "-shared", "-fPIC", "-fvisibility=hidden", "-Wall", "-Werror"])

@@ -15,7 +15,7 @@ fn written() -> Option<&'static Path> {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
     let mut script = python("write_zarr.py")?;
     Some(FOLDER.get_or_init(|| {
-        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("zarr");
+        let folder = crate::tool::scratch().join("zarr");
         fs::remove_dir_all(&folder).ok();
         fs::create_dir_all(&folder).unwrap();
         let output = script.arg(&folder).output().unwrap();

@@ -9,7 +9,7 @@ mod traffic;
 mod turns;
 mod workshop;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::{Deref, DerefMut};
 use std::path::Path;
 use std::sync::atomic::AtomicU32;
@@ -30,7 +30,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::gpu::{BindingLayout, Device, Gpu};
 use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
 use crate::source::{self, Volume, WorkingSet};
-use crate::stream::{ClientId, Feed, FeedId, Loader};
+use crate::stream::{ClientId, Feed, FeedId, Item, Loader};
 
 pub(super) struct Hub {
     // Dropped first, which waits for the work that uses the caches.
@@ -64,6 +64,9 @@ pub(super) struct Cache {
     /// Counts invalidations, so that views notice them.
     pub edition: u64,
     pub uploaded: u64,
+    /// The bricks that pictures go without, and why the first does.
+    pub missing: HashSet<Item>,
+    pub damage: Option<Error>,
 }
 
 /// The hub behind its lock. Calls from several threads take turns.
@@ -330,10 +333,11 @@ impl Hub {
 
 impl Cache {
     fn new(volume: &Volume) -> Self {
-        let feed = Arc::new(Feed::new(volume.source().clone()));
+        let mut feed = Feed::new(volume.source().clone());
+        feed.is_stored = volume.input().is_some();
         let mut cache = Self {
             volume: volume.clone(),
-            feed,
+            feed: Arc::new(feed),
             users: 0,
             residency: None,
             need: 0,
@@ -341,6 +345,8 @@ impl Cache {
             misses: None,
             edition: 0,
             uploaded: 0,
+            missing: HashSet::new(),
+            damage: None,
         };
         // With room for the rounding of sparse blocks.
         cache.need =

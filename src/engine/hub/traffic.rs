@@ -13,8 +13,10 @@ use crate::error::Result;
 use crate::glsl;
 use crate::gpu::{Role, Ticket};
 use crate::source::Volume;
-use crate::stream::{ClientId, FeedId, Item, Policy, Pool, Recorder, Sight};
+use crate::stream::{ClientId, FeedId, Item, Loaded, Policy, Pool, Recorder, Sight};
 use crate::volume::BrickId;
+
+const MOST_COUNTED_MISSING: usize = 1 << 16;
 
 impl Hub {
     /// Submits the table work that follows a client's pass.
@@ -163,7 +165,7 @@ impl Hub {
         guesses: &mut Vec<BrickId>,
     ) -> Result<bool> {
         let cache = self.caches.get_mut(&id).expect("a user holds the cache");
-        let mut taken_count = 0;
+        let (mut taken_count, mut missing) = (0, Vec::new());
         let uploaded = cache.residency().admit(&mut self.gpu, |batch| {
             self.loader.deliver(id, |item, loaded| {
                 let (allowance, cost) = match item {
@@ -173,6 +175,9 @@ impl Hub {
                 let taken = *allowance >= cost && batch.push(item, loaded);
                 *allowance -= if taken { cost } else { 0 };
                 taken_count += usize::from(taken);
+                if let Loaded::Missing(failure) = loaded {
+                    missing.push((item, failure.clone()));
+                }
                 taken
             })?;
             // Each request uses up the spare slot of the least likely guess.
@@ -186,6 +191,12 @@ impl Hub {
             }
             Ok(())
         })?;
+        for (item, failure) in missing {
+            if cache.missing.len() < MOST_COUNTED_MISSING {
+                cache.missing.insert(item);
+            }
+            cache.damage.get_or_insert(failure);
+        }
         cache.uploaded += u64::from(uploaded);
         self.statistics.bricks_uploaded += u64::from(uploaded);
         Ok(taken_count > 0)
@@ -196,11 +207,14 @@ impl Hub {
         let Some(id) = self.id_of(volume) else { return Ok(()) };
         let stale = volume.source().pyramid().bricks_touching(first, last);
         volume.source().working_set().inspect(|set| set.clear());
-        self.loader.forget(id, |item| match item {
+        let is_stale = |item| match item {
             Item::Brick(brick) => stale[brick.level.0 as usize].contains(brick),
             Item::Survey(_) => true,
-        });
+        };
+        self.loader.forget(id, is_stale);
         let cache = self.caches.get_mut(&id).expect("found above");
+        cache.missing.retain(|&item| !is_stale(item));
+        cache.damage.take_if(|_| cache.missing.is_empty());
         cache.edition += 1;
         cache.residency.as_mut().map_or(Ok(()), |(residency, _)| residency.invalidate(&mut self.gpu, &stale))
     }

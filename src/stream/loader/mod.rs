@@ -147,10 +147,21 @@ impl Loader {
     }
 
     /// Offers the wanted items that are in RAM to `take`, most wanted first. Those it takes are no
-    /// longer wanted. A failed load is reported once, and tried again if it is asked for again.
+    /// longer wanted. A failed load is reported once, and tried again if it is asked for again. A
+    /// missing brick is such a failure, unless a view wants it.
     pub fn deliver(&mut self, id: FeedId, mut take: impl FnMut(Item, &Loaded) -> bool) -> Result<()> {
         self.receive();
         if let Some(failure) = self.failures.remove(&id) {
+            return Err(failure);
+        }
+        let damage = |job: &Job| match self.stock.ram.peek(&job.key) {
+            Some(Loaded::Missing(failure)) if job.key.0 == id && self.stock.find((id, job.client)).is_none() => {
+                Some((job.key, failure.clone()))
+            }
+            _ => None,
+        };
+        if let Some((key, failure)) = self.wanted.iter().find_map(damage) {
+            self.wanted.retain(|job| job.key != key);
             return Err(failure);
         }
         self.wanted.retain(|&Job { key, .. }| {

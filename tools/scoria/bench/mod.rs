@@ -9,6 +9,7 @@ mod policies;
 mod route;
 mod scores;
 mod scores_plot;
+mod soak;
 mod summary;
 mod table;
 mod timeline;
@@ -27,6 +28,8 @@ enum Scenario {
     Job,
     /// Compare the prefetch and replacement policies on camera paths
     Policies,
+    /// Move the camera, edit, run jobs and change budgets at random, for --minutes
+    Soak,
 }
 
 #[derive(clap::Args)]
@@ -37,6 +40,9 @@ pub struct Args {
     /// Play a scenario instead
     #[arg(long, value_name = "NAME", conflicts_with = "orbit")]
     scenario: Option<Scenario>,
+    /// How long a soak lasts
+    #[arg(long, value_name = "N", default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..))]
+    minutes: u32,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
@@ -53,6 +59,7 @@ pub fn run(args: Args, started: Instant) -> Outcome {
         Some(Scenario::Tour) => tour::run(args, started),
         Some(Scenario::Job) => beside_job::run(&args),
         Some(Scenario::Policies) => policies::run(&args),
+        Some(Scenario::Soak) => soak::run(&args),
         None => orbit::run(&args, started),
     }
 }
