@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use glam::{DQuat, DVec3, UVec3};
 use scoria::{Engine, Job, Measure, Measurement, Operator, Policy, Process, Scene, View, Volume, VoxelBox};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::Args;
 use super::paths::Dice;
@@ -15,7 +15,6 @@ use crate::outcome::{Failure, Outcome};
 
 const PERIODS: u32 = 10;
 const REGION_SIDE: u32 = 64;
-const MIB: f64 = (1 << 20) as f64;
 
 struct Soak {
     engine: Engine,
@@ -45,7 +44,8 @@ pub fn run(args: &Args) -> Outcome {
         }
         periods.push(soak.sample(begun, steps));
     }
-    print_keys(&periods, args.json)
+    let column = |key: &String| json!({ key: Vec::from_iter(periods.iter().map(|period| &period[key])) });
+    print_keys(&Vec::from_iter(periods[0].as_object().into_iter().flat_map(Map::keys).map(column)), args.json)
 }
 
 impl Soak {
@@ -66,7 +66,7 @@ impl Soak {
                 let [gpu, ram] = self.budgets.map(|most| Some((most * self.dice.between(0.25, 1.0)) as u64));
                 self.engine.set_budgets(gpu, ram)?;
             }
-            1 => self.engine.set_policy(Policy::ALL[self.dice.between(0.0, 1e3) as usize % Policy::ALL.len()])?,
+            1 => self.engine.set_policy(Policy::ALL[self.dice.between(0.0, 1e3) as usize % Policy::ALL.len()]),
             2 => {
                 let VoxelBox { first, size } = self.region(&volume);
                 self.engine.invalidate(&volume, first, size)?;
@@ -130,11 +130,11 @@ impl Soak {
     fn sample(&self, begun: Instant, steps: u64) -> Value {
         let statistics = self.engine.statistics();
         json!({
-            "minutes": begun.elapsed().as_secs_f64() / 60.0,
+            "minutes": begun.elapsed().as_secs() / 60,
             "steps": steps,
-            "gpu_mib": statistics.gpu_bytes as f64 / MIB,
-            "ram_mib": statistics.ram_bytes as f64 / MIB,
-            "resident_mib": resident_kib().map(|kib| kib / 1024.0),
+            "gpu_mib": statistics.gpu_bytes >> 20,
+            "ram_mib": statistics.ram_bytes >> 20,
+            "resident_mib": resident_kib().map(|kib| kib >> 10),
         })
     }
 }
@@ -146,7 +146,7 @@ fn small_scene(volume: &Volume) -> Outcome<Scene> {
 }
 
 /// Where the system tells it as Linux does.
-fn resident_kib() -> Option<f64> {
+fn resident_kib() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?.split_whitespace().next()?.parse().ok()
 }
