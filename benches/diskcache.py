@@ -12,13 +12,13 @@ from table import Cell, Table
 BRICKS = 100_000
 
 
-def build() -> Path:
-    script = 'eval "$(tools/setup --env)" && cargo bench --bench disk_cache --no-run --message-format json'
+def build(name: str) -> Path:
+    script = f'eval "$(tools/setup --env)" && cargo bench --bench {name} --no-run --message-format json'
     built = subprocess.run(["bash", "-c", script], cwd=HERE.parent, stdout=subprocess.PIPE, text=True)
     for message in map(json.loads, built.stdout.splitlines()):
-        if message.get("executable") and message["target"]["name"] == "disk_cache":
+        if message.get("executable") and message["target"]["name"] == name:
             return Path(message["executable"])
-    raise BenchError("cargo could not build benches/disk_cache.rs")
+    raise BenchError(f"cargo could not build benches/{name}.rs")
 
 
 def measure(bench: Bench, program: Path, layout: str, count: int) -> dict[str, Cell]:
@@ -39,7 +39,7 @@ def measure(bench: Bench, program: Path, layout: str, count: int) -> dict[str, C
 
 
 def diskcache(bench: Bench) -> Table:
-    program, count = build(), BRICKS // bench.shrink**3
+    program, count = build("disk_cache"), BRICKS // bench.shrink**3
     bench.need_space(count * 20_000)
     note = (
         f"{count:,} bricks of 2 to 32 KiB, on one thread, with checksums. Each step is a new process, so "

@@ -113,11 +113,7 @@ impl Values {
 
 /// What a transfer function is given for a stored voxel.
 fn value(info: &VolumeInfo, voxel: &[u8]) -> f64 {
-    match *voxel {
-        [_, _, _, alpha] if info.color => alpha.into(),
-        [red, green, blue] if info.color => red.max(green).max(blue).into(),
-        _ => info.voxel_type.value(voxel) * info.slope + info.intercept,
-    }
+    if info.color { info.strength(voxel) } else { info.strength(voxel) * info.slope + info.intercept }
 }
 
 fn grid(size: UVec3) -> impl Iterator<Item = UVec3> {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::implicit::TextureReport;
 use crate::residency::PoolKind;
 
 /// The state of a view's picture.
@@ -16,6 +17,8 @@ pub struct FrameReport {
     pub levels: Option<[u32; 2]>,
     /// The kind of pool that holds the bricks.
     pub pool: PoolKind,
+    /// The caches of the textures of its procedural surfaces.
+    pub textures: TextureReport,
 }
 
 /// An engine's memory now, and its work since it was made.

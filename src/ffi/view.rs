@@ -29,13 +29,16 @@ extern "C" fn scoria_view_create(
     call(|| {
         view.create(|| {
             engine.check()?;
-            let volume = volume.cloned()?;
-            let mut scene = Scene::new(&volume)?;
-            scene.size = [given(width).unwrap_or(scene.size[0]), given(height).unwrap_or(scene.size[1])];
-            scene.camera = scene.default_camera(scene.camera.fov_y_deg);
-            engine.adopt(|engine| engine.view(&scene))
+            create(engine, Scene::new(&volume.cloned()?)?, [width, height])
         })
     })
+}
+
+/// A view of a new scene, with the camera that suits its size.
+pub(super) fn create(engine: Handle<Engine>, mut scene: Scene, size: [u32; 2]) -> Outcome<Handle<View>> {
+    scene.size = [0, 1].map(|axis| given(size[axis]).unwrap_or(scene.size[axis]));
+    scene.camera = scene.default_camera(scene.camera.fov_y_deg);
+    engine.adopt(|engine| engine.view(&scene))
 }
 
 #[unsafe(no_mangle)]

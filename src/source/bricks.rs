@@ -1,6 +1,6 @@
 //! The one interface through which the rest of Scoria reads a volume.
 
-use super::{VoxelSource, WorkingSet};
+use super::{Recipe, VoxelSource, WorkingSet};
 use crate::error::Result;
 use crate::volume::{BrickId, Pyramid, Summary, VolumeInfo};
 
@@ -39,6 +39,11 @@ pub(crate) trait BrickSource: Send + Sync {
     /// The same for the summaries of these bricks.
     fn prepare_summaries(&self, _bricks: &[BrickId]) -> Result<()> {
         Ok(())
+    }
+
+    /// What it was made of, if it is a point set or a scene graph.
+    fn recipe(&self) -> Option<&Recipe> {
+        None
     }
 
     /// What whoever views the volume should be told.

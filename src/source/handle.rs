@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::input::Input;
 use super::on_demand::OnDemand;
 use super::{
-    BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert, is_generator, public_name,
+    BrickSource, ConvertOptions, OpenOptions, Recipe, VoxelSource, cache, convert, is_generator, public_name,
 };
 use crate::error::{Error, Result};
 use crate::volume::{LevelShape, VolumeInfo};
@@ -47,7 +47,16 @@ impl Volume {
 
     /// A volume whose voxels the program supplies on demand.
     pub fn from_source(source: impl VoxelSource + 'static) -> Result<Self> {
-        Ok(Self { source: Arc::new(OnDemand::new(source)?), name: "the host's volume".into(), input: None })
+        Ok(Self::nameless(Arc::new(OnDemand::new(source)?), "the host's volume"))
+    }
+
+    /// A volume that no input opens. `name` is for messages.
+    pub(super) fn nameless(source: Arc<dyn BrickSource>, name: &str) -> Self {
+        Self { source, name: name.into(), input: None }
+    }
+
+    pub(crate) fn recipe(&self) -> Option<&Recipe> {
+        self.source.recipe()
     }
 
     /// The volume's shape, type and place.

@@ -208,6 +208,31 @@ static void depth_ends_rays_where_it_should(void) {
     close_stage(&stage);
 }
 
+static void depth_hides_procedural_surfaces_too(void) {
+    Stage stage;
+    open_stage(&stage);
+    set_lens(stage.view, PLAIN);
+    /* A wall behind the slope, which shows through its window alone. */
+    CHECK(scoria_view_add_surface(stage.view,
+        "{\"shape\": {\"kind\": \"sphere\", \"radius\": 900, \"position\": [-460, -580, -620]}}"));
+    VkFormat format = VK_FORMAT_R8G8B8A8_UNORM;
+    Image target = host_image(&stage.host, format, WIDTH, HEIGHT, VK_IMAGE_USAGE_STORAGE_BIT);
+    Image depth = upload_depth(&stage, PLAIN);
+    scoria_host_frame frame = next_frame(&stage.host, target, format);
+    frame.depth = depth.image, frame.depth_format = PLAIN.format;
+    frame.depth_layout_before = frame.depth_layout_after = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL;
+    CHECK(scoria_view_render(stage.view, &frame));
+    host_read(&stage.host, target, stage.buffer);
+    for (int i = 0; i < WIDTH * HEIGHT; i++) {
+        double end = surface(i % WIDTH, i / WIDTH);
+        double alpha = isinf(end) ? 1 : expected_alpha(PLAIN, i % WIDTH, i / WIDTH, end);
+        EXPECT(fabs(channel_of(stage.buffer.bytes, format, i, 3) - alpha) < 2.0 / 255);
+    }
+    host_free_image(&stage.host, depth);
+    host_free_image(&stage.host, target);
+    close_stage(&stage);
+}
+
 static void every_target_format_gets_premultiplied_alpha(void) {
     const VkFormat formats[] = {VK_FORMAT_R8G8B8A8_UNORM, VK_FORMAT_B8G8R8A8_UNORM,
         VK_FORMAT_R16G16B16A16_UNORM, VK_FORMAT_R16G16B16A16_SFLOAT, VK_FORMAT_R32G32B32A32_SFLOAT};
@@ -282,6 +307,7 @@ static void bad_frames_are_refused_and_signal_nothing(void) {
 
 int main(int argc, char **argv) {
     CASE(depth_ends_rays_where_it_should);
+    CASE(depth_hides_procedural_surfaces_too);
     CASE(every_target_format_gets_premultiplied_alpha);
     CASE(polled_frames_follow_the_depth);
     CASE(bad_frames_are_refused_and_signal_nothing);

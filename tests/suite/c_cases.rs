@@ -50,6 +50,7 @@ cases! {
         budgets_change_under_a_picture;
     frames:
         depth_ends_rays_where_it_should,
+        depth_hides_procedural_surfaces_too,
         every_target_format_gets_premultiplied_alpha,
         polled_frames_follow_the_depth,
         bad_frames_are_refused_and_signal_nothing;

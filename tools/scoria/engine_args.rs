@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use scoria::{Camera, Engine, EngineOptions, FrameReport, OpenOptions, PoolKind, Scene, Statistics, Volume};
+use scoria::{Engine, EngineOptions, FrameReport, OpenOptions, PoolKind, Scene, Statistics, Volume};
 use serde_json::{Value, json};
 
 use crate::input::{InputArgs, parse_bytes};
@@ -89,14 +89,7 @@ impl DrawArgs {
         let volume = Volume::open_with(input, options).map_err(Failure::of_arguments)?;
         let mut scene = Scene::new(&volume)?;
         scene.size = self.size.unwrap_or(scene.size);
-        scene.camera = match scene.camera.ortho_height {
-            Some(_) => Camera::facing(
-                volume.info(),
-                volume.info().size.iter().rposition(|&side| side == 1).unwrap_or(2),
-                scene.size,
-            ),
-            None => Camera::framing(volume.info(), scene.size, scene.camera.fov_y_deg),
-        };
+        scene.camera = scene.default_camera(scene.camera.fov_y_deg);
         Ok(scene)
     }
 }

@@ -14,6 +14,7 @@ use super::options::{self, EngineOptions};
 use super::report::Statistics;
 use crate::error::{Error, ErrorKind, Result};
 use crate::gpu::{BindingLayout, Device, Gpu};
+use crate::implicit;
 use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
 use crate::source::{self, Volume, WorkingSet};
 use crate::stream::{ClientId, Feed, FeedId, Loader};
@@ -23,6 +24,7 @@ pub(super) struct Hub {
     pub gpu: Gpu,
     pub layout: Arc<BindingLayout>,
     caches: BTreeMap<FeedId, Cache>,
+    pub textures: implicit::Caches,
     loader: Loader,
     next_id: u64,
     budgets: Budgets,
@@ -72,6 +74,7 @@ impl SharedHub {
             layout: Arc::new(volume_layout(&device, 1)?),
             gpu: Gpu::new(device, cache_dir.as_deref())?,
             caches: BTreeMap::new(),
+            textures: Default::default(),
             loader: Loader::new(budgets.ram)?,
             next_id: 0,
             budgets,
@@ -170,7 +173,8 @@ impl Hub {
         self.share_ram()?;
         let mut needs: Vec<_> = self.caches.iter().map(|(&id, cache)| (cache.need, id)).collect();
         needs.sort_unstable();
-        let (mut left, mut changes) = (self.budgets.gpu, Vec::new());
+        let textures = self.textures.reserve(&self.gpu, self.budgets.gpu)?;
+        let (mut left, mut changes) = (self.budgets.gpu - textures, Vec::new());
         for (rank, &(need, id)) in needs.iter().enumerate() {
             let (cache, share) = (&self.caches[&id], need.min(left / (needs.len() - rank) as u64));
             left -= share;

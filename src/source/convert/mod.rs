@@ -51,6 +51,9 @@ enum Target {
 /// The output appears only when it is complete, and never replaces a file of the input.
 pub fn convert(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
     let (path, output) = (input.as_ref(), output.as_ref());
+    if let Some(octree) = super::points::convert(path, output, options) {
+        return octree;
+    }
     let (_, input) = Input::open(path, &options.open)?;
     let files = match &input {
         Input::Bricks(_) => vec![zarr::root(path).unwrap_or(path)],

@@ -10,10 +10,14 @@ use crate::source::block::Buffer;
 use crate::source::task::{Stage, Workers};
 use crate::source::{BrickSource, OpenOptions};
 
-/// Checks every checksum of a store and decodes every brick. Returns the number of bricks.
+/// Checks every checksum of a store and decodes every brick. Returns the number of bricks, or
+/// of a point set's octree the number of nodes.
 ///
 /// Of the options, the RAM budget, the progress callback and those for URLs apply.
 pub fn verify(store: impl AsRef<Path>, options: &OpenOptions) -> Result<u64> {
+    if let Some(nodes) = crate::source::points::verify(store.as_ref(), options) {
+        return nodes;
+    }
     // What counts is the store itself, and not a copy in the cache.
     let store = Store::open_with(store.as_ref(), &OpenOptions { disk_budget: Some(0), ..options.clone() })?;
     if !store.has_spare_header {

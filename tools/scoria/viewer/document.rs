@@ -94,8 +94,12 @@ impl Document {
 
     /// Adds another scene's layers.
     pub fn merge(&mut self, other: Scene, path: &Path) {
-        let Some(scene) = &self.scene else { return self.replace(other, path) };
+        let Some(scene) = &mut self.scene else { return self.replace(other, path) };
         let keeps_look = other.mode == scene.mode;
+        if scene.layers.is_empty() {
+            (scene.step, scene.opacity_unit) = (other.step, other.opacity_unit);
+        }
+        scene.surfaces.extend(other.surfaces);
         for layer in other.layers {
             self.memory.names.push((layer.volume.clone(), short_name(path)));
             self.add(layer, keeps_look);

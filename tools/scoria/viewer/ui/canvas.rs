@@ -83,7 +83,7 @@ impl Canvas {
         let is_flat = scene.mode == Mode::Slice;
         if keys.command && is_other {
             navigate::turn(&mut scene.camera, -basis.ahead * angle.x);
-        } else if keys.command && !scene.layers[layer].labels {
+        } else if keys.command && scene.layers.get(layer).is_some_and(|layer| !layer.labels) {
             let points = &mut scene.layers[layer].transfer;
             let [low, high] = palette::span(points);
             let (middle, half) =

@@ -40,8 +40,7 @@ fn label(painter: &Painter, at: Pos2, anchor: Align2, text: &str, color: Color32
 }
 
 fn axes(painter: &Painter, origin: Pos2, basis: &Basis, scene: &Scene) {
-    let names =
-        if scene.layers[0].volume.info().geometry.anatomical { ["R", "A", "S"] } else { ["x", "y", "z"] };
+    let names = if scene.grid().geometry.anatomical { ["R", "A", "S"] } else { ["x", "y", "z"] };
     for ((axis, name), color) in DVec3::AXES.into_iter().zip(names).zip(AXIS_COLORS) {
         let way = vec2(axis.dot(basis.right) as f32, -axis.dot(basis.up) as f32);
         if way.length() > 0.1 {

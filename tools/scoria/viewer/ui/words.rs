@@ -17,7 +17,7 @@ pub fn number(value: f64) -> String {
 }
 
 pub fn unit(scene: &Scene) -> Option<&str> {
-    scene.layers[0].volume.info().geometry.unit.as_deref()
+    scene.layers.first()?.volume.info().geometry.unit.as_deref()
 }
 
 /// A length, in the metric unit that suits it if its own is one.
@@ -40,7 +40,7 @@ pub fn round_below(limit: f64) -> f64 {
 
 pub fn levels(levels: Option<[u32; 2]>) -> String {
     match levels {
-        None => "nothing in view".into(),
+        None => "no voxels in view".into(),
         Some([finest, coarsest]) if finest == coarsest => format!("level {finest}"),
         Some([finest, coarsest]) => format!("levels {finest} to {coarsest}"),
     }
