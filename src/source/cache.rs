@@ -23,13 +23,30 @@ const DEFAULT_DISK_BUDGET: u64 = 20 << 30;
 
 /// The store for the file at `path`, made now unless the cache has it.
 pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions) -> Result<Store> {
+    let open = |cached: &Path| Store::open(cached).inspect(|store| store.file().into_iter().for_each(hold));
+    let build = |output: &Staged| {
+        let info = VolumeInfo { labels: reader.info().labels || options.labels, ..reader.info().clone() };
+        convert::build_store(&*reader.voxels(output.folder(), options)?, &info, output, options)
+    };
+    kept(path, (&reader.files(), &format!("{:?}", reader.info())), options, open, build)
+}
+
+/// Opens what stands in for the input at `path`, building it first unless the cache has it. It depends on
+/// the input's files and on a description. `open` must [`hold`] the file.
+pub(super) fn kept<T>(
+    path: &Path,
+    (files, description): (&[&Path], &str),
+    options: &OpenOptions,
+    open: impl Fn(&Path) -> Result<T>,
+    build: impl FnOnce(&Staged) -> Result<()>,
+) -> Result<T> {
     let root = folder(options.cache_dir.as_deref())?;
     let folder = Kind::Store.folder(&root);
     let source = source_name(path, options)?;
-    let name = format!("{source}{:016x}.scoria", state(reader)?);
+    let name = format!("{source}{:016x}.scoria", state(files, description)?);
     let cached = folder.join(&name);
     // A store that does not open is replaced like a missing one.
-    if let Ok(store) = in_use(&cached) {
+    if let Ok(store) = open(&cached) {
         if options.disk_budget.is_some() {
             make_room(&root, options);
         }
@@ -45,25 +62,20 @@ pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions)
         }
     }
     let output = Staged::create(&cached, true)?;
-    let info = VolumeInfo { labels: reader.info().labels || options.labels, ..reader.info().clone() };
-    convert::build_store(&*reader.voxels(&folder, options)?, &info, &output, options)?;
+    build(&output)?;
     // Under the lock, nobody removes the store between its naming and its opening.
     output.file.file.sync_data().map_err(|cause| output.file.error(&cause))?;
     let locked = Locked::new(&root);
-    let store = output.commit().and_then(|()| in_use(&cached))?;
+    let store = output.commit().and_then(|()| open(&cached))?;
     locked.and_then(|locked| locked.announce_change()).ok();
     make_room(&root, options);
     Ok(store)
 }
 
-/// Opens a store, marks it as just used, and locks it for as long as it is open.
-fn in_use(path: &Path) -> Result<Store> {
-    let store = Store::open(path)?;
-    if let Some(file) = store.file() {
-        file.lock_shared().ok();
-        file.set_modified(SystemTime::now()).ok();
-    }
-    Ok(store)
+/// Marks a store as just used, and locks it for as long as it is open.
+pub(super) fn hold(file: &fs::File) {
+    file.lock_shared().ok();
+    file.set_modified(SystemTime::now()).ok();
 }
 
 fn make_room(root: &Path, options: &OpenOptions) {
@@ -99,10 +111,10 @@ fn source_name(path: &Path, options: &OpenOptions) -> Result<String> {
     Ok(format!("{stem}-{:016x}-", hasher.finish()))
 }
 
-fn state(reader: &dyn Reader) -> Result<u64> {
+fn state(files: &[&Path], description: &str) -> Result<u64> {
     let mut hasher = DefaultHasher::new();
-    (REVISION, format!("{:?}", reader.info())).hash(&mut hasher);
-    for path in reader.files() {
+    (REVISION, description).hash(&mut hasher);
+    for path in files {
         let metadata = path.metadata().map_err(|cause| Error::io(path, &cause))?;
         (metadata.len(), metadata.modified().ok()).hash(&mut hasher);
         // These change even when a tool restores the modification time.

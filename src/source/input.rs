@@ -1,10 +1,12 @@
-//! Finds out what an input is and reads its header. Nothing here converts.
+//! Finds out what an input is and reads its header. Nothing here converts, but for points: their
+//! field has no shape until they are in an octree.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use super::assembled::Assembled;
 use super::formats::{self, Probe, Reader};
+use super::points::PointFormat;
 use super::store::Store;
 use super::{BrickSource, OpenOptions, VoxelSource, generate, is_generator, is_url, objects, zarr};
 use crate::error::{Error, ErrorKind, Result};
@@ -36,6 +38,9 @@ impl Input {
             return Ok((image.format(), Self::Bricks(Arc::new(image))));
         }
         let probe = Probe::new(path)?;
+        if let Some(format) = PointFormat::of(&probe, options) {
+            return Ok((format.name(), Self::Bricks(format.open(path, options)?)));
+        }
         if Store::has_magic(&probe.head) || probe.has_ending(&[".scoria"]) {
             return Ok((STORE, Self::Bricks(Arc::new(Store::open_with(path, options)?))));
         }
@@ -93,7 +98,8 @@ pub struct Inspection {
     pub notes: Vec<String>,
 }
 
-/// Describes an input from its header alone, without converting it.
+/// Describes an input from its header alone, without converting it. A point set has no such header, so its
+/// octree is built in the cache folder.
 pub fn inspect(input: impl AsRef<Path>, options: &OpenOptions) -> Result<Inspection> {
     let (format, input) = Input::open(input.as_ref(), options)?;
     let mut info = input.info().clone();

@@ -1,4 +1,4 @@
-//! Where bricks come from: stores, file readers and generators, and the converter. No Vulkan.
+//! Where bricks come from: stores, file readers, point sets and generators, and the converter. No Vulkan.
 //!
 //! Voxels travel in two forms: padded bricks ([`BrickSource`]) and plain boxes ([`VoxelSource`]).
 //! `on_demand` and `assembled` turn each into the other.
@@ -12,16 +12,19 @@ mod convert;
 mod disk;
 #[cfg(test)]
 mod disk_tests;
+mod field;
 mod file;
 mod flat;
 mod formats;
 mod generate;
+mod graph;
 mod handle;
 mod input;
 mod interest;
 mod objects;
 mod on_demand;
 mod options;
+mod points;
 mod sample;
 mod staged;
 mod store;
@@ -36,13 +39,16 @@ pub(crate) use bricks::BrickSource;
 pub(crate) use cache::folder as cache_folder;
 pub use cache_usage::{CachePart, CacheUsage, cache_usage, clear_cache};
 pub use convert::{ConvertOptions, convert};
+pub(crate) use field::Recipe;
 pub(crate) use generate::is_generator;
+pub use graph::{Combination, Instance};
 pub use handle::Volume;
 pub use input::{Inspection, inspect};
 pub(crate) use interest::Interest;
 pub(crate) use objects::is_url;
 pub use objects::public_name;
-pub use options::{OpenOptions, Progress, ProgressCallback, RawLayout};
+pub use options::{OpenOptions, PointOptions, Progress, ProgressCallback, RawLayout};
+pub(crate) use points::ALPHA_OF_ONE;
 pub use store::verify;
 pub use voxels::{Region, VoxelSource};
 pub(crate) use working_set::WorkingSet;

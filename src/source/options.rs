@@ -34,6 +34,8 @@ pub struct OpenOptions {
     /// hold several. The default is the largest, with a warning that lists them all. Of a
     /// bioformats2raw Zarr, the default is the first.
     pub series: Option<u32>,
+    /// How a point set becomes a field.
+    pub points: PointOptions,
     /// Hears about long work, and can cancel it.
     pub progress: Option<ProgressCallback>,
 }
@@ -53,6 +55,18 @@ pub struct RawLayout {
     pub offset: u64,
     /// Whether the most significant byte of a value comes first.
     pub big_endian: bool,
+}
+
+/// How a point set becomes a field.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct PointOptions {
+    /// How far each point reaches. The default is its property `radius`, or else follows from how closely the
+    /// points lie.
+    pub radius: Option<f64>,
+    /// Whether points with colours open as those without do: as channels of `float32`, first the field and
+    /// then each property. Otherwise they are a colour volume, whose alpha is 64 times the field.
+    pub without_colors: bool,
 }
 
 /// How far one stage of some long work has come.

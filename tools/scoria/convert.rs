@@ -9,9 +9,9 @@ use crate::outcome::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A volume file or URL, or a generator such as mandelbulb:512
+    /// A volume file or URL, a point set, or a generator such as mandelbulb:512
     input: PathBuf,
-    /// The file to write: .scoria, .ome.zarr, .nrrd or .raw
+    /// The file to write: .scoria, .ome.zarr, .nrrd or .raw. Of a point set, .scoria is its octree
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// Keep only this channel, counted from 0 [default: all, or 0 for .raw]

@@ -40,6 +40,12 @@ pub struct InputArgs {
     /// Which volume of a DICOM, TIFF or slice input with several, counted from 0 [default: the largest]
     #[arg(long, value_name = "N")]
     series: Option<u32>,
+    /// How far each point reaches [default: its property `radius`, or from how closely the points lie]
+    #[arg(long, help_heading = POINTS, value_name = "R")]
+    point_radius: Option<f64>,
+    /// Open coloured points as channels: their field, and then each property
+    #[arg(long, help_heading = POINTS)]
+    no_point_colors: bool,
     /// Voxels along x, y and z
     #[arg(long, help_heading = RAW, value_name = "WxHxD", value_parser = parse_triple::<u32>)]
     raw_size: Option<[u32; 3]>,
@@ -57,6 +63,7 @@ pub struct InputArgs {
     raw_big_endian: bool,
 }
 
+const POINTS: &str = "Point sets";
 const RAW: &str = "Files without a header";
 
 impl ResourceArgs {
@@ -80,6 +87,8 @@ impl InputArgs {
         let mut options = self.resources.options();
         options.labels = self.labels;
         options.series = self.series;
+        options.points.radius = self.point_radius;
+        options.points.without_colors = self.no_point_colors;
         options.raw.size = self.raw_size;
         options.raw.voxel_type = self.raw_type;
         options.raw.spacing = self.raw_spacing;

@@ -15,6 +15,9 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let bricks = scoria::verify(&args.store, &args.resources.options())?;
-    let noun = if bricks == 1 { "brick" } else { "bricks" };
+    let is_octree = args.store.is_file()
+        && scoria::inspect(&args.store, &args.resources.options())
+            .is_ok_and(|found| found.format.ends_with("octree"));
+    let noun = format!("{}{}", if is_octree { "node" } else { "brick" }, if bricks == 1 { "" } else { "s" });
     print(format!("{}: ok, {bricks} {noun}", scoria::public_name(&args.store)))
 }

@@ -111,7 +111,7 @@ pub(super) fn recognise(probe: &Probe, options: &OpenOptions) -> Result<&'static
         let remedy = "for voxels without a header, give --raw-size and --raw-type";
         return Err(Error::data(
             probe.path,
-            format!("not a format that Scoria reads (.scoria, {names}); {remedy}"),
+            format!("not a format that Scoria reads (.scoria, {names}, PLY, XYZ); {remedy}"),
         ));
     };
     if format.name != raw::FORMAT.name && options.raw != RawLayout::default() {
