@@ -1,16 +1,17 @@
 //! Cameras that show the whole of a volume or a scene.
 
-use glam::DVec3;
+use glam::{DVec3, UVec3};
 
 use super::defaults::FOV_Y_DEG;
 use crate::render::{Camera, Mode, Scene};
+use crate::source::Recipe;
 use crate::volume::VolumeInfo;
 
 impl Camera {
     /// A camera that fits a whole volume into a picture of this size. It faces a patient, and looks
     /// straight at a flat image.
     pub fn framing(info: &VolumeInfo, size: [u32; 2], fov_y_deg: f64) -> Self {
-        Self::around(info, &info.corners(), size, fov_y_deg)
+        Self::around(usual_side(info), &info.corners(), size, fov_y_deg)
     }
 
     /// An orthographic camera on the middle slice across a voxel axis (0, 1, or else 2), which fits
@@ -29,18 +30,8 @@ impl Camera {
         Self { eye, target: target.into(), up: up.into(), fov_y_deg: FOV_Y_DEG, ortho_height: Some(height) }
     }
 
-    /// Takes the direction from one volume, and fits all the corners in.
-    fn around(info: &VolumeInfo, corners: &[DVec3], size: [u32; 2], fov_y_deg: f64) -> Self {
-        let side = |axis: usize| f64::from(info.size[axis]) * info.geometry.spacing()[axis];
-        let (toward_eye, up) = match flat_axis(info) {
-            Some(axis) => across(info, axis),
-            None if side(2) < side(0).min(side(1)) / 8.0 => {
-                let (toward_eye, up) = across(info, 2);
-                (toward_eye - 0.3 * up, up)
-            }
-            None if info.geometry.anatomical => (DVec3::new(-0.45, 1.0, 0.25), DVec3::Z),
-            None => (DVec3::new(0.45, -1.0, 0.35), DVec3::Z),
-        };
+    /// Fits all the corners in, given the directions towards the eye and upwards.
+    fn around((toward_eye, up): (DVec3, DVec3), corners: &[DVec3], size: [u32; 2], fov_y_deg: f64) -> Self {
         let (toward_eye, rise) = (toward_eye.normalize(), (fov_y_deg.to_radians() / 2.0).tan());
         let target = corners.iter().sum::<DVec3>() / corners.len() as f64;
         let distance =
@@ -57,17 +48,43 @@ impl Camera {
 }
 
 impl Scene {
-    /// The camera that suits the scene's layers, size and mode. There must be a layer.
-    pub(crate) fn default_camera(&self, fov_y_deg: f64) -> Camera {
-        let first = self.layers[0].placed();
+    /// The camera that suits the scene's layers, surfaces, size and mode.
+    pub fn default_camera(&self, fov_y_deg: f64) -> Camera {
+        let first = self.grid();
         if self.mode == Mode::Slice {
             return Camera {
                 fov_y_deg,
                 ..Camera::facing(&first, flat_axis(&first).unwrap_or(2), self.pane_size())
             };
         }
-        let corners: Vec<_> = self.layers.iter().flat_map(|layer| layer.placed().corners()).collect();
-        Camera::around(&first, &corners, self.size, fov_y_deg)
+        let is_points =
+            self.layers.first().is_some_and(|layer| layer.volume.recipe().is_some_and(Recipe::is_of_points));
+        let side = if is_points { broad_side(&first) } else { usual_side(&first) };
+        Camera::around(side, &self.corners().collect::<Vec<_>>(), self.size, fov_y_deg)
+    }
+}
+
+/// The directions towards the eye and upwards, for a first look at a volume.
+fn usual_side(info: &VolumeInfo) -> (DVec3, DVec3) {
+    let side = |axis: usize| f64::from(info.size[axis]) * info.geometry.spacing()[axis];
+    match flat_axis(info) {
+        Some(axis) => across(info, axis),
+        None if side(2) < side(0).min(side(1)) / 8.0 => {
+            let (toward_eye, up) = across(info, 2);
+            (toward_eye - 0.3 * up, up)
+        }
+        None if info.geometry.anatomical => (DVec3::new(-0.45, 1.0, 0.25), DVec3::Z),
+        None => (DVec3::new(0.45, -1.0, 0.35), DVec3::Z),
+    }
+}
+
+/// The same for points, whose files do not say what is up. The eye looks along the world's axis on which they
+/// spread least, and z is up unless that is the one.
+fn broad_side(info: &VolumeInfo) -> (DVec3, DVec3) {
+    match (info.geometry.voxel_to_world().matrix3.abs() * UVec3::from(info.size).as_dvec3()).min_position() {
+        0 => (DVec3::new(1.0, -0.2, 0.15), DVec3::Z),
+        1 => (DVec3::new(-0.2, -1.0, 0.15), DVec3::Z),
+        _ => (DVec3::new(-0.2, 0.15, 1.0), DVec3::Y),
     }
 }
 

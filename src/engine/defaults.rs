@@ -5,8 +5,9 @@ use glam::DVec3;
 use super::histogram::Values;
 use crate::error::Result;
 use crate::glsl::MOST_LAYERS;
+use crate::implicit::Surface;
 use crate::render::{Camera, Crop, Layer, Lod, Mode, Scene, TransferPoint};
-use crate::source::Volume;
+use crate::source::{ALPHA_OF_ONE, Recipe, Volume};
 use crate::volume::VolumeInfo;
 
 const SIZE: [u32; 2] = [1280, 720];
@@ -34,24 +35,37 @@ const TINTS: [[u8; 3]; MOST_LAYERS as usize] = [
 
 impl Scene {
     /// A scene that shows the whole of a volume at its first time point, with a layer for each
-    /// channel. Of more than eight channels, it shows the first.
+    /// channel. Of more than eight channels, and of a point set, it shows the first.
     ///
     /// It reads a few coarse bricks to choose the transfer functions.
     pub fn new(volume: &Volume) -> Result<Self> {
         let (info, mode) = (volume.info(), mode(volume.info()));
-        let channels = Some(info.stacks_per_time()).filter(|&count| count <= MOST_LAYERS).unwrap_or(1);
+        let channels = Some(info.stacks_per_time())
+            .filter(|&count| count <= MOST_LAYERS && volume.recipe().is_none())
+            .unwrap_or(1);
         let layers =
             (0..channels).map(|channel| Layer::new(volume, channel, 0, mode)).collect::<Result<_>>()?;
-        Ok(Self::of_layers(layers, mode))
+        Ok(Self::of_layers(layers, Vec::new(), mode))
     }
 
-    /// The defaults for all but the layers, of which there is at least one, and the mode. It reads nothing.
-    pub(crate) fn of_layers(layers: Vec<Layer>, mode: Mode) -> Self {
+    /// A scene that shows the whole of a procedural surface.
+    pub fn of_surface(surface: Surface) -> Self {
+        Self::of_layers(Vec::new(), vec![surface], Mode::Dvr)
+    }
+
+    /// The defaults for all but what is drawn, which is at least one thing, and the mode. It reads nothing.
+    pub(crate) fn of_layers(layers: Vec<Layer>, surfaces: Vec<Surface>, mode: Mode) -> Self {
         let mut scene = Self {
             size: SIZE,
             background: [0.0, 0.0, 0.0, 1.0],
             mode,
-            camera: Camera::framing(&layers[0].placed(), SIZE, FOV_Y_DEG),
+            camera: Camera {
+                eye: [0.0; 3],
+                target: [0.0; 3],
+                up: [0.0; 3],
+                fov_y_deg: FOV_Y_DEG,
+                ortho_height: None,
+            },
             matrices: None,
             step: 0.0,
             opacity_unit: 0.0,
@@ -63,7 +77,9 @@ impl Scene {
             shadows: None,
             orthogonal: false,
             show_levels: false,
+            show_misses: false,
             layers,
+            surfaces,
         };
         scene.step = 0.75 * scene.finest_spacing();
         // The default transfer functions suit a scene some hundred units across, however many voxels it has.
@@ -88,7 +104,9 @@ impl Layer {
         let (info, stack) = (volume.info(), volume.info().stack(channel, time)?);
         let is_flat = matches!(mode, Mode::Mip | Mode::Slice);
         let white = |value, opacity| [value, 1.0, 1.0, 1.0, opacity];
-        let (transfer, iso) = if info.color && is_flat {
+        let (transfer, iso) = if stack == 0 && volume.recipe().is_some_and(Recipe::is_of_points) {
+            point_transfer(info.color, is_flat)
+        } else if info.color && is_flat {
             (vec![white(0.0, 0.0), white(1.0, 1.0), white(255.0, 1.0)], 128.0)
         } else if info.color {
             (vec![white(24.0, 0.0), white(255.0, 0.9)], 128.0)
@@ -137,6 +155,14 @@ impl Layer {
 /// A flat image has no depth to composite.
 pub(crate) fn mode(info: &VolumeInfo) -> Mode {
     if info.size.contains(&1) { Mode::Slice } else { Mode::Dvr }
+}
+
+/// A lone point, whose field peaks at 1, is just solid, and the points of a surface close it.
+fn point_transfer(is_color: bool, is_flat: bool) -> (Vec<TransferPoint>, f64) {
+    let (one, [red, green, blue]) =
+        if is_color { (ALPHA_OF_ONE, [1.0; 3]) } else { (1.0, [0.93, 0.87, 0.76]) };
+    let [clear, solid] = if is_flat { [0.0, 4.0] } else { [0.4, 1.0] };
+    (vec![[clear * one, red, green, blue, 0.0], [solid * one, red, green, blue, 1.0]], 0.7 * one)
 }
 
 /// Label 0 is clear. The last point is far out, since mip tells no values apart beyond it.

@@ -1,10 +1,13 @@
 //! One picture on its way from the first pass to the last.
 
+use super::content::Drafts;
 use super::hub::Hub;
 use super::report::FrameReport;
 use crate::error::{Error, ErrorKind, Result};
 use crate::glsl::Tally;
+use crate::implicit::{Lease, Surface, Tracer};
 use crate::render::{Canvas, HostImages, PassKind, Scene, Setup};
+use crate::residency::PoolKind;
 use crate::source::Volume;
 use crate::stream::{ClientId, FeedId};
 
@@ -29,6 +32,10 @@ pub(super) struct Painter {
     pub picture: Option<Picture>,
     /// The scene's distinct volumes, each of whose caches it is a user of.
     volumes: Vec<(Volume, FeedId)>,
+    /// Its surfaces, and the caches of their textures.
+    surfaces: Vec<Surface>,
+    textures: Vec<Lease>,
+    drafts: Drafts,
 }
 
 pub(super) struct Picture {
@@ -48,24 +55,45 @@ pub(super) struct Picture {
     /// Bits for the levels of all final samples.
     levels: u32,
     picked: Option<f32>,
+    /// Of the surface that the first pixel shows.
+    surface_depth: Option<f32>,
 }
 
 impl Painter {
     /// It needs [`use_volumes`](Self::use_volumes) first, and [`release`](Self::release) last.
     pub fn new(canvas: Canvas, setup: Setup) -> Self {
-        Self { client: ClientId::unique(), canvas, setup, picture: None, volumes: Vec::new() }
+        Self {
+            client: ClientId::unique(),
+            canvas,
+            setup,
+            picture: None,
+            volumes: Vec::new(),
+            surfaces: Vec::new(),
+            textures: Vec::new(),
+            drafts: Drafts::default(),
+        }
     }
 
-    /// Joins the caches of a scene's volumes, and leaves all others. After an error it has its old ones.
+    /// Joins the caches of a scene's volumes and textures, and leaves all others. After an error it has its old ones.
     pub fn use_volumes(&mut self, hub: &mut Hub, scene: &Scene) -> Result<()> {
         let old: Vec<Volume> = self.volumes.iter().map(|(volume, _)| volume.clone()).collect();
+        self.textures = hub.textures.lease(&scene.surfaces)?;
         self.switch(hub, scene.layers.iter().map(|layer| &layer.volume));
-        hub.balance().inspect_err(|_| self.switch(hub, old.iter()))
+        hub.balance().inspect_err(|_| {
+            self.switch(hub, old.iter());
+            self.textures = hub.textures.lease(&self.surfaces).unwrap_or_default();
+        })?;
+        self.surfaces.clone_from(&scene.surfaces);
+        Ok(())
     }
 
     /// Leaves all caches, once the GPU is done with the canvas.
     pub fn release(&mut self, hub: &mut Hub) {
         self.volumes.drain(..).for_each(|(_, id)| hub.release(id, self.client));
+        // A lost device has no work left.
+        let _ = hub.gpu.queues.finish();
+        self.textures.clear();
+        hub.textures.prune(&hub.gpu);
     }
 
     fn switch<'a>(&mut self, hub: &mut Hub, wanted: impl Iterator<Item = &'a Volume> + Clone) {
@@ -90,6 +118,7 @@ impl Painter {
             if !self.has_unshared_bricks() {
                 self.ids().try_for_each(|id| hub.admit_arrivals(id))?;
             }
+            self.trace(hub, false, host)?;
             self.pass(hub, true, host)?;
         }
         Ok(())
@@ -98,7 +127,11 @@ impl Painter {
     /// Runs passes and loads what they miss, until the picture is complete.
     pub fn render(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<FrameReport> {
         let (mut report, mut idle) = (self.report(hub)?, 0);
-        if self.picture.is_none() && self.ids().all(|id| hub.cache(id).uploaded == 0) {
+        self.trace(hub, true, host)?;
+        if self.picture.is_none()
+            && self.setup.has_volumes()
+            && self.ids().all(|id| hub.cache(id).uploaded == 0)
+        {
             self.scout(hub, host)?;
         }
         while !report.complete {
@@ -116,9 +149,23 @@ impl Painter {
         Ok(report)
     }
 
+    /// Traces the surfaces, unless they are final. Rays through volumes end at them, and so start anew.
+    fn trace(&mut self, hub: &mut Hub, to_completion: bool, host: Option<&HostImages>) -> Result<()> {
+        if self.picture.is_none() {
+            self.drafts = Drafts::default();
+        }
+        let Some(staging) = self.setup.staging.as_ref().filter(|_| !self.drafts.are_over()) else {
+            return Ok(());
+        };
+        self.picture = None;
+        let exact = self.drafts.begin(to_completion, &staging.sight);
+        self.canvas.trace(&mut hub.gpu, &mut hub.textures, (staging, exact), host)
+    }
+
     /// What the ray of a complete picture for picking has met.
     pub fn picked(&self) -> Option<[f64; 3]> {
-        Some(self.setup.place_at(self.picture.as_ref()?.picked?))
+        let picture = self.picture.as_ref()?;
+        Some(self.setup.place_at(picture.picked.or(picture.surface_depth)?))
     }
 
     /// Fills empty pools by a few of the rays, which costs far less than passes in which all wait.
@@ -145,27 +192,37 @@ impl Painter {
     pub fn report(&mut self, hub: &mut Hub) -> Result<FrameReport> {
         hub.balance()?;
         self.ids().try_for_each(|id| hub.settle(id))?;
+        let tracer = self.canvas.traced(&hub.gpu)?;
+        let (textures, surface_depth) =
+            (tracer.map(Tracer::report).unwrap_or_default(), tracer.and_then(Tracer::first_depth));
         let (time, bytes) = self.canvas.take_time()?;
         hub.count_rendering(time);
         hub.count_readback(bytes as usize);
-        let (pool, edition) = (hub.resident(self.volumes[0].1).1.pool_kind(), self.edition(hub));
+        let pool = self.ids().next().map_or(PoolKind::Dense, |id| hub.resident(id).1.pool_kind());
+        let edition = self.edition(hub);
         self.picture.take_if(|picture| picture.edition != edition);
         let Some(picture) = &mut self.picture else {
-            return Ok(FrameReport { complete: false, progress: 0.0, levels: None, pool });
+            return Ok(FrameReport { complete: false, progress: 0.0, levels: None, pool, textures });
         };
         if std::mem::take(&mut picture.unread) {
-            picture.tally = self.canvas.tally();
+            if self.setup.has_volumes() {
+                picture.tally = self.canvas.tally();
+            }
+            picture.surface_depth = surface_depth;
+            self.drafts.note(textures.misses);
             picture.levels |= picture.tally.levels;
             picture.picked = (picture.tally.picked != 0).then_some(picture.tally.depth).or(picture.picked);
             hub.count_readback(size_of::<Tally>());
         }
-        let (waiting, levels) = (picture.tally.waiting, picture.levels | picture.tally.fallbacks);
+        let (waiting, levels) =
+            (picture.tally.waiting.max(self.drafts.waiting()), picture.levels | picture.tally.fallbacks);
         let pixels: f64 = self.canvas.size.map(f64::from).iter().product();
         Ok(FrameReport {
             complete: waiting == 0,
-            progress: (1.0 - f64::from(waiting) / pixels) as f32,
+            progress: (1.0 - f64::from(waiting) / pixels).max(0.0) as f32,
             levels: (levels != 0).then(|| [levels.trailing_zeros(), levels.ilog2()]),
             pool,
+            textures,
         })
     }
 
@@ -194,6 +251,7 @@ impl Painter {
             tally: bytemuck::Zeroable::zeroed(),
             levels: 0,
             picked: None,
+            surface_depth: None,
         });
         let uploads = uploaded.iter().sum();
         if picture.tally.advanced != 0 {
@@ -224,7 +282,10 @@ impl Painter {
                 hub.resident(*id).1.begin_work();
             }
         }
-        self.cast(hub, kind, host)?;
+        if self.setup.has_volumes() {
+            self.cast(hub, kind, host)?;
+        }
+        self.canvas.finish_pass(&mut hub.gpu, &self.setup)?;
         self.picture = Some(Picture { unread: true, alone: kind.alone != 0, uploads, ..picture });
         Ok(())
     }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+use super::content::Sources;
 use super::scene_keys::{SceneKeys, VERSION};
 use crate::error::{Error, Result};
 use crate::render::{Scene, Setup};
@@ -29,13 +30,13 @@ impl Scene {
         let named = |failure: Error| failure.about(path.display());
         let keys = parse(&read_text(path)?).map_err(named)?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let open = |source: &Path, labels| {
+        let open = |source: &Path, labels: bool, points| {
             Volume::open_with(
                 resolve(folder, source),
-                &OpenOptions { labels: labels || options.labels, ..options.clone() },
+                &OpenOptions { labels: labels || options.labels, points, ..options.clone() },
             )
         };
-        let scene = keys.into_scene(open).map_err(named)?;
+        let scene = keys.into_scene(&mut Sources::new(&open, options.points), folder).map_err(named)?;
         Setup::new(&scene).map_err(named)?;
         Ok(scene)
     }
@@ -71,10 +72,13 @@ fn resolve(folder: &Path, source: &Path) -> PathBuf {
 }
 
 /// Takes UTF-8, or UTF-16 with a byte-order mark, as Windows editors write it.
-fn read_text(path: &Path) -> Result<String> {
+pub(super) fn read_text(path: &Path) -> Result<String> {
     let failed = |cause| Error::io(path, &cause);
     if fs::metadata(path).map_err(failed)?.len() > MOST_BYTES {
-        return Err(Error::data(path, "it is larger than the 16 MiB that a scene file can have"));
+        return Err(Error::data(
+            path,
+            "it is larger than the 16 MiB that a scene file or a texture can have",
+        ));
     }
     let bytes = fs::read(path).map_err(failed)?;
     let wide = |pairs: &[u8], unit: fn([u8; 2]) -> u16| {
@@ -86,7 +90,10 @@ fn read_text(path: &Path) -> Result<String> {
         [0xef, 0xbb, 0xbf, plain @ ..] | plain => String::from_utf8(plain.to_vec()).ok(),
     };
     text.filter(|text| !text.contains('\0')).ok_or_else(|| {
-        Error::data(path, "a scene file is JSON text, and this is not UTF-8; save it as UTF-8")
+        Error::data(
+            path,
+            "a scene file is JSON text and a texture GLSL text, and this is not UTF-8; save it as UTF-8",
+        )
     })
 }
 

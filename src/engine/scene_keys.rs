@@ -1,11 +1,11 @@
 //! The keys of a scene file, to and from a scene. All but a layer's source have defaults.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
+use super::content::{SourceKeys, Sources, affine_rows, surface_from_keys};
 use super::defaults;
 use crate::error::{Error, Result};
 use crate::render::{
@@ -40,6 +40,8 @@ pub(super) struct SceneKeys {
     orthogonal: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     show_levels: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    show_misses: bool,
     layers: Vec<LayerKeys>,
 }
 
@@ -54,20 +56,29 @@ struct CameraKeys {
     ortho_height: Option<f64>,
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// A volume's layer, or else a surface and nothing more.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct LayerKeys {
-    source: PathBuf,
-    #[serde(default)]
-    channel: u32,
-    #[serde(default)]
-    time: u32,
+    #[serde(skip_serializing_if = "is_default")]
+    source: Option<SourceKeys>,
+    #[serde(skip_serializing_if = "is_default")]
+    surface: Option<Value>,
+    #[serde(skip_serializing_if = "is_default")]
+    channel: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
+    time: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
     transfer: Option<Vec<TransferPoint>>,
+    #[serde(skip_serializing_if = "is_default")]
     iso: Option<f64>,
     #[serde(skip_serializing_if = "is_default")]
     color_channel: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
     visible: Option<bool>,
+    #[serde(skip_serializing_if = "is_default")]
     nearest: Option<bool>,
+    #[serde(skip_serializing_if = "is_default")]
     labels: Option<bool>,
     #[serde(skip_serializing_if = "is_default")]
     transform: Option<Vec<[f64; 4]>>,
@@ -78,20 +89,33 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 }
 
 impl SceneKeys {
-    /// `open` is told whether the source holds labels. Layers with the same source share one volume.
-    pub fn into_scene(self, open: impl Fn(&Path, bool) -> Result<Volume>) -> Result<Scene> {
-        check_layer_count(self.layers.len())?;
+    /// Relative files start at `folder`.
+    pub fn into_scene(self, sources: &mut Sources<'_>, folder: &Path) -> Result<Scene> {
+        let (count, volumes) =
+            (self.layers.len(), self.layers.iter().filter(|layer| layer.surface.is_none()).count());
+        check_layer_count(volumes, count - volumes)?;
         let has_own_transfer = self.layers.iter().any(|layer| layer.transfer.is_some());
-        let (mut opened, mut layers, mut mode) = (HashMap::new(), Vec::new(), self.mode);
-        let count = self.layers.len();
-        for (index, keys) in self.layers.into_iter().enumerate() {
-            let source = (keys.source.clone(), keys.labels == Some(true));
-            let volume = opened.get(&source).cloned().map_or_else(|| open(&source.0, source.1), Ok)?;
-            let layer = keys.into_layer(&volume, *mode.get_or_insert(defaults::mode(volume.info())));
-            layers.push(layer.map_err(|failure| about_layer(failure, index, count))?);
-            opened.insert(source, volume);
+        let (mut layers, mut surfaces, mut mode) = (Vec::new(), Vec::new(), self.mode);
+        for (index, mut keys) in self.layers.into_iter().enumerate() {
+            let named = |failure| about_layer(failure, index, count);
+            match (keys.source.take(), keys.surface.take()) {
+                (Some(source), None) => {
+                    let volume = sources.open(&source, keys.labels == Some(true))?;
+                    let mode = *mode.get_or_insert(defaults::mode(volume.info()));
+                    layers.push(keys.into_layer(&volume, mode).map_err(named)?);
+                }
+                (None, Some(surface)) if is_default(&keys) => {
+                    surfaces.push(surface_from_keys(surface, folder).map_err(named)?)
+                }
+                (None, None) => return Err(named(Error::invalid("missing field `source` or `surface`"))),
+                _ => {
+                    return Err(named(Error::invalid(
+                        "a layer with a `surface` has no other keys; they go inside it",
+                    )));
+                }
+            }
         }
-        let plain = Scene::of_layers(layers, mode.unwrap_or(Mode::Dvr));
+        let plain = Scene::of_layers(layers, surfaces, mode.unwrap_or(Mode::Dvr));
         let opacity_unit = if has_own_transfer { plain.finest_spacing() } else { plain.opacity_unit };
         let mut scene = Scene {
             size: self.size.unwrap_or(plain.size),
@@ -106,6 +130,7 @@ impl SceneKeys {
             shadows: self.shadows,
             orthogonal: self.orthogonal,
             show_levels: self.show_levels,
+            show_misses: self.show_misses,
             ..plain
         };
         scene.camera = self.camera.into_camera(&scene);
@@ -141,10 +166,17 @@ impl SceneKeys {
             shadows: scene.shadows,
             orthogonal: scene.orthogonal,
             show_levels: scene.show_levels,
+            show_misses: scene.show_misses,
             layers: scene
                 .layers
                 .iter()
                 .map(|layer| LayerKeys::of_layer(layer, &name))
+                .chain(
+                    scene
+                        .surfaces
+                        .iter()
+                        .map(|surface| Ok(LayerKeys { surface: Some(json!(surface)), ..Default::default() })),
+                )
                 .collect::<Result<_>>()?,
         })
     }
@@ -165,22 +197,15 @@ impl CameraKeys {
 
 impl LayerKeys {
     fn into_layer(self, volume: &Volume, mode: Mode) -> Result<Layer> {
-        let Self { channel, time, color_channel, .. } = self;
+        let (channel, time, color_channel) =
+            (self.channel.unwrap_or(0), self.time.unwrap_or(0), self.color_channel);
         let plain = Layer::with_transfer(volume, channel, time, self.transfer.clone().unwrap_or_default());
         let layer = Layer {
             color_channel,
             visible: self.visible.unwrap_or(plain.visible),
             nearest: self.nearest.unwrap_or(plain.nearest),
             labels: self.labels.unwrap_or(plain.labels),
-            transform: match self.transform.as_deref() {
-                None => plain.transform,
-                Some(&[x, y, z] | &[x, y, z, [0.0, 0.0, 0.0, 1.0]]) => [x, y, z],
-                Some(_) => {
-                    return Err(Error::invalid(
-                        "transform needs three rows of four numbers, and perhaps [0, 0, 0, 1]",
-                    ));
-                }
-            },
+            transform: affine_rows(self.transform.as_deref())?,
             ..plain
         };
         let layer = match self.transfer {
@@ -195,14 +220,11 @@ impl LayerKeys {
     }
 
     fn of_layer(layer: &Layer, name: impl Fn(&Path) -> PathBuf) -> Result<Self> {
-        let input = layer
-            .volume
-            .input()
-            .ok_or_else(|| Error::invalid("a host's own volume has no name to be saved under"))?;
         Ok(Self {
-            source: name(input),
-            channel: layer.channel,
-            time: layer.time,
+            source: Some(SourceKeys::of_volume(&layer.volume, &name)?),
+            surface: None,
+            channel: Some(layer.channel),
+            time: Some(layer.time),
             transfer: Some(layer.transfer.clone()),
             iso: Some(layer.iso),
             color_channel: layer.color_channel,

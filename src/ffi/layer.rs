@@ -111,8 +111,17 @@ extern "C" fn scoria_view_add_layer(view: Handle<View>, layer: In<Layer>) -> Sta
         let layer = layer.read()?;
         let volume = layer.own_volume()?;
         view.edit(|scene| {
-            let suited = layer.translate(volume, &scene.layers[0])?.suited(scene.mode)?;
+            let first = scene.layers.first().map(|first| first.volume.clone());
+            let volume =
+                volume.or(first).ok_or_else(|| Failure::invalid("the first layer needs a volume"))?;
+            let suited = layer
+                .translate(None, &crate::Layer::with_transfer(&volume, 0, 0, Vec::new()))?
+                .suited(scene.mode)?;
             scene.layers.push(crate::Layer { iso: layer.iso().unwrap_or(suited.iso), ..suited });
+            if scene.layers.len() == 1 {
+                let Scene { step, opacity_unit, .. } = super::scene::defaults(scene);
+                (scene.step, scene.opacity_unit) = (step, opacity_unit);
+            }
             Ok(())
         })
     })

@@ -202,6 +202,6 @@ extern "C" fn scoria_view_set_cuts(view: Handle<View>, cuts: In<Cuts>) -> Status
     })
 }
 
-fn defaults(scene: &Scene) -> Scene {
-    Scene::of_layers(scene.layers.clone(), crate::engine::default_mode(scene.layers[0].volume.info()))
+pub(super) fn defaults(scene: &Scene) -> Scene {
+    Scene::of_layers(scene.layers.clone(), scene.surfaces.clone(), crate::engine::default_mode(&scene.grid()))
 }

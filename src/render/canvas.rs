@@ -13,9 +13,10 @@ use super::setup::Setup;
 use crate::error::{Error, ErrorKind, Result};
 use crate::glsl::{self, Pass, TILE, Tally};
 use crate::gpu::{
-    Binding, BindingLayout, BindingSet, Buffer, Gpu, Image, ImageDesc, PipelineDesc, Place, Purpose, Role,
-    Ticket, Timer, shader,
+    Binding, BindingLayout, BindingSet, Buffer, Gpu, Image, ImageDesc, ImageView, PipelineDesc, Place,
+    Purpose, Role, Ticket, Timer, shader,
 };
+use crate::implicit::{Caches, Staging, Tracer};
 use crate::residency::{Residency, volume_layout};
 
 const HOST_DEPTH_BINDING: u32 = 5;
@@ -61,8 +62,11 @@ pub(crate) struct Canvas {
     timer: Timer,
     /// These are made when first needed.
     composing: Option<Composing>,
+    tracer: Option<Tracer>,
     pixels: Option<Buffer>,
     delivery: Option<(BindingLayout, BindingSet)>,
+    /// If the latest pass had surfaces, the work that laid the picture over them.
+    mixed: Option<Ticket>,
 }
 
 /// What the caster of several layers needs beyond the other.
@@ -115,6 +119,8 @@ impl Canvas {
             tally_readback,
             timer: Timer::new(device, "render time", Role::Render)?,
             composing: None,
+            tracer: None,
+            mixed: None,
             pixels: None,
             delivery: None,
         })
@@ -137,11 +143,15 @@ impl Canvas {
             Some((composing, volumes)) => (&composing.volumes[&volumes].0, &composing.volumes[&volumes].1),
             None => (layers[0].layout(), layers[0].set()),
         };
-        let depth = host.and_then(|host| host.depth.as_ref().zip(host.frame.depth));
+        // The depth of the surfaces includes the host's.
+        let surfaces =
+            self.tracer.as_ref().filter(|_| setup.staging.is_some()).map(|tracer| &tracer.depth.view);
+        let depth =
+            host.and_then(|host| host.depth.as_ref().zip(host.frame.depth)).filter(|_| surfaces.is_none());
+        let ends = surfaces.or(depth.map(|(view, _)| view));
         // Without a depth image the binding is never read, but it must hold something.
-        self.set
-            .rebind(HOST_DEPTH_BINDING, Binding::Texture(depth.map_or(&self.picture.view, |(view, _)| view)));
-        let constants = [&[depth.is_some().into(), kind.preview.into()], &setup.constants[..]].concat();
+        self.set.rebind(HOST_DEPTH_BINDING, Binding::Texture(ends.unwrap_or(&self.picture.view)));
+        let constants = [&[ends.is_some().into(), kind.preview.into()], &setup.constants[..]].concat();
         let caster = gpu.pipelines.get(&PipelineDesc {
             shader,
             sets: &[volume_layout, &self.layout],
@@ -167,6 +177,40 @@ impl Canvas {
             });
             commands.copy(&self.tally, &self.tally_readback);
         })
+    }
+
+    /// Submits the passes over the surfaces, which come before those over volumes. The canvas's earlier
+    /// passes must have finished.
+    pub fn trace(
+        &mut self,
+        gpu: &mut Gpu,
+        caches: &mut Caches,
+        work: (&Staging, bool),
+        host: Option<&HostImages>,
+    ) -> Result<()> {
+        let tracer = match &mut self.tracer {
+            Some(tracer) => tracer,
+            empty => empty.insert(Tracer::new(gpu, self.size, &self.picture.view)?),
+        };
+        let depth = host.and_then(|HostImages { frame, depth, .. }| {
+            Some((depth.as_ref()?, frame.depth?.layouts()[0], frame.wait.map(Ticket::from)))
+        });
+        let traced = tracer.trace(gpu, caches, work, depth, &self.timer);
+        // Whatever was submitted is waited for before the next pass.
+        self.mixed = Some(gpu.queues.last(Role::Render));
+        traced
+    }
+
+    /// Ends a pass: lays what the casters have drawn over the surfaces, if there are any.
+    pub fn finish_pass(&mut self, gpu: &mut Gpu, setup: &Setup) -> Result<()> {
+        let tracer = self.tracer.as_ref().filter(|_| setup.staging.is_some());
+        self.mixed = tracer.map(|tracer| tracer.mix(gpu, setup.has_volumes())).transpose()?;
+        Ok(())
+    }
+
+    /// Waits for the latest pass, if it had surfaces, and returns what has traced them.
+    pub fn traced(&self, gpu: &Gpu) -> Result<Option<&Tracer>> {
+        self.mixed.map_or(Ok(None), |mixed| gpu.queues.wait(mixed).map(|()| self.tracer.as_ref()))
     }
 
     /// Fills a set of so many volumes. Places beyond the last layer repeat the first.
@@ -227,16 +271,18 @@ impl Canvas {
     /// deliveries must have finished.
     pub fn deliver(&mut self, gpu: &mut Gpu, host: &HostImages) -> Result<Ticket> {
         let tiles = self.tiles(1);
+        let shown = shown(&self.picture, self.tracer.as_ref().filter(|_| self.mixed.is_some()));
         let (layout, set) = match &mut self.delivery {
             Some(delivery) => delivery,
             empty => {
                 let kinds = &[Kind::SAMPLED_IMAGE, Kind::STORAGE_IMAGE];
                 let layout =
                     BindingLayout::new(&gpu.device, "delivery", kinds, vk::ShaderStageFlags::COMPUTE)?;
-                let set = BindingSet::new(&layout, &[Binding::Texture(&self.picture.view)])?;
+                let set = BindingSet::new(&layout, &[])?;
                 empty.insert((layout, set))
             }
         };
+        set.rebind(0, Binding::Texture(shown));
         set.rebind(1, Binding::StorageImage(&host.target));
         let copy = gpu.pipelines.get(&PipelineDesc {
             shader: shader!("render/deliver"),
@@ -272,9 +318,9 @@ impl Canvas {
                 empty.insert(Buffer::new(&gpu.device, "pixels", bytes, Place::Readback, Purpose::Picture)?)
             }
         };
-        let copied = gpu
-            .queues
-            .submit(Role::Render, &[], |commands| commands.copy_image(&self.picture.view, size, pixels))?;
+        let shown = shown(&self.picture, self.tracer.as_ref().filter(|_| self.mixed.is_some()));
+        let copied =
+            gpu.queues.submit(Role::Render, &[], |commands| commands.copy_image(shown, size, pixels))?;
         gpu.queues.wait(copied)?;
         Ok(pixels.bytes())
     }
@@ -282,6 +328,11 @@ impl Canvas {
     fn tiles(&self, spacing: u32) -> UVec3 {
         uvec3(self.size[0].div_ceil(TILE * spacing), self.size[1].div_ceil(TILE * spacing), 1)
     }
+}
+
+/// The image with the whole picture.
+fn shown<'a>(of_volumes: &'a Image, tracer: Option<&'a Tracer>) -> &'a ImageView {
+    &tracer.map_or(of_volumes, |tracer| &tracer.mixed).view
 }
 
 fn pixel_image(

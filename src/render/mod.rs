@@ -7,6 +7,7 @@ mod placing;
 mod rays;
 mod scene;
 mod setup;
+mod staging;
 mod transfer;
 
 pub(crate) use canvas::{Canvas, PassKind};

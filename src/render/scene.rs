@@ -1,11 +1,13 @@
 //! What to draw. A complete picture depends on this alone.
 
-use glam::DVec3;
+use glam::{DVec3, UVec3};
 use serde::{Deserialize, Serialize};
 
 use super::layer::{Layer, is_fraction};
 use crate::error::{Error, Result};
 use crate::glsl::{MOST_LAYERS, MOST_PLANES, SCENE_POINTS};
+use crate::implicit::Surface;
+use crate::volume::{Geometry, VolumeInfo, VoxelType};
 
 /// Beside the six faces of the crop box.
 const MOST_CLIP_PLANES: usize = MOST_PLANES as usize - 6;
@@ -48,8 +50,12 @@ pub struct Scene {
     pub orthogonal: bool,
     /// Whether each sample takes a colour that stands for its level.
     pub show_levels: bool,
-    /// What is drawn: from one to eight layers.
+    /// Whether a pixel of a surface is red if its ray has missed the texture's cache.
+    pub show_misses: bool,
+    /// The volumes that are drawn: up to eight.
     pub layers: Vec<Layer>,
+    /// The procedural surfaces that are drawn. There is at least one layer or surface.
+    pub surfaces: Vec<Surface>,
 }
 
 /// How the samples along a ray become a pixel.
@@ -126,13 +132,40 @@ pub struct ClipPlane {
 }
 
 impl Scene {
-    /// The smallest box around all layers, hidden ones too.
+    /// The smallest box around all layers and surfaces, hidden ones too.
     pub fn bounds(&self) -> Crop {
-        let corners = self.layers.iter().flat_map(|layer| layer.placed().corners());
-        let (min, max) = corners.fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(min, max), corner| {
+        let (min, max) = self.corners().fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(min, max), corner| {
             (min.min(corner), max.max(corner))
         });
         Crop { min: min.into(), max: max.into() }
+    }
+
+    /// Those of each layer and each surface.
+    pub(crate) fn corners(&self) -> impl Iterator<Item = DVec3> {
+        let of_surfaces = self.surfaces.iter().flat_map(Surface::corners).map(DVec3::from);
+        self.layers.iter().flat_map(|layer| layer.placed().corners()).chain(of_surfaces)
+    }
+
+    /// The first layer's voxels in the scene's world. Surfaces alone have a grid over their bounds instead,
+    /// which gives cameras and slices their axes.
+    pub fn grid(&self) -> VolumeInfo {
+        self.layers.first().map_or_else(
+            || {
+                let Crop { min, max } = self.bounds();
+                let extent = DVec3::from(max) - DVec3::from(min);
+                let spacing = (extent.max_element() / 256.0).max(1e-12);
+                let mut info = VolumeInfo::new(
+                    (extent / spacing).ceil().as_uvec3().max(UVec3::splat(2)).into(),
+                    VoxelType::U8,
+                );
+                info.geometry = Geometry {
+                    origin: min.map(|end| end + spacing / 2.0),
+                    ..Geometry::from_spacing([spacing; 3])
+                };
+                info
+            },
+            Layer::placed,
+        )
     }
 
     /// The pixels of one of three slices side by side, or else of the whole picture.
@@ -143,7 +176,10 @@ impl Scene {
 
     /// The smallest distance between the voxels of any layer.
     pub(crate) fn finest_spacing(&self) -> f64 {
-        self.layers.iter().map(|layer| layer.placed().finest_spacing()).fold(f64::INFINITY, f64::min)
+        self.layers
+            .iter()
+            .map(|layer| layer.placed().finest_spacing())
+            .fold(self.grid().finest_spacing(), f64::min)
     }
 
     /// Whether a visible layer has a voxel here that is not cut away.
@@ -169,13 +205,16 @@ impl Scene {
 
     /// Refuses values that make no sense. The camera is checked when its rays are made.
     pub(crate) fn check(&self) -> Result<()> {
-        check_layer_count(self.layers.len())?;
+        check_layer_count(self.layers.len(), self.surfaces.len())?;
+        for (index, surface) in self.surfaces.iter().enumerate() {
+            surface.check().map_err(|failure| failure.about(format!("surface {index}")))?;
+        }
         for (index, layer) in self.layers.iter().enumerate() {
             layer.check().map_err(|failure| about_layer(failure, index, self.layers.len()))?;
         }
-        let levels = self.layers.iter().map(|layer| layer.volume.levels()).max().unwrap_or(0);
+        let levels = self.layers.iter().map(|layer| layer.volume.levels()).max().unwrap_or(u32::MAX);
         let points: usize = self.layers.iter().map(|layer| layer.transfer.len()).sum();
-        let least_step = LEAST_STEP * self.finest_spacing();
+        let least_step = if self.layers.is_empty() { 0.0 } else { LEAST_STEP * self.finest_spacing() };
         let is_direction = |vector: [f64; 3]| DVec3::from(vector).try_normalize().is_some();
         let problem = if self.size.contains(&0) {
             format!("size {:?} has no pixels", self.size)
@@ -219,8 +258,8 @@ pub(crate) fn about_layer(failure: Error, index: usize, count: usize) -> Error {
     if count > 1 { failure.about(format!("layer {index}")) } else { failure }
 }
 
-pub(crate) fn check_layer_count(count: usize) -> Result<()> {
-    match (1..=MOST_LAYERS as usize).contains(&count) {
+pub(crate) fn check_layer_count(count: usize, surfaces: usize) -> Result<()> {
+    match count + surfaces > 0 && count <= MOST_LAYERS as usize {
         true => Ok(()),
         false => {
             Err(Error::invalid(format!("a scene has from 1 to {MOST_LAYERS} layers, and this has {count}")))

@@ -9,10 +9,12 @@ use super::layer::Layer;
 use super::placing::{Placing, wide};
 use super::rays::Rays;
 use super::scene::{Mode, Scene};
+use super::staging::stage;
 use super::transfer::{Transfer, focus};
 use crate::error::Result;
 use crate::glsl::{self, Focus};
 use crate::gpu::{Shader, shader};
+use crate::implicit::Staging;
 use crate::source::Volume;
 use crate::stream::{TexelCode, TexelFormat};
 use crate::volume::Level;
@@ -23,6 +25,8 @@ pub(crate) struct Setup {
     /// The specialization constants that follow from the scene.
     pub(super) constants: Vec<u32>,
     layers: Vec<DrawnLayer>,
+    /// If the scene has surfaces.
+    pub staging: Option<Staging>,
     /// Whether it takes more than the fast caster of one layer can do.
     composed: bool,
     rays: Rays,
@@ -52,8 +56,9 @@ impl Setup {
     fn with_rays(scene: &Scene, rays: Rays) -> Result<Self> {
         let placing = Placing::new(scene, &rays);
         let mut view = picture(&placing);
+        let staging = (!scene.surfaces.is_empty()).then(|| stage(&placing, &mut view)).transpose()?;
         let mut drawn: Vec<&Layer> = scene.layers.iter().filter(|layer| layer.visible).collect();
-        if drawn.is_empty() {
+        if drawn.is_empty() && staging.is_none() {
             // Rays that start beyond everything leave the background.
             (view.near, drawn) = (1e30, vec![&scene.layers[0]]);
         }
@@ -103,10 +108,12 @@ impl Setup {
                 sought: is_lit.then_some((channel, visible)),
             });
         }
-        placing.stage(&drawn, &mut view);
+        if !drawn.is_empty() {
+            placing.stage(&drawn, &mut view);
+        }
         let composed =
             drawn.len() > 1 || !matches!(scene.mode, Mode::Dvr | Mode::Mip) || shadows || scene.show_levels;
-        Ok(Self { view, constants, layers, composed, depth_unit: placing.depth_unit, rays })
+        Ok(Self { view, constants, layers, staging, composed, depth_unit: placing.depth_unit, rays })
     }
 
     /// The shader and, unless it is the caster of one layer, the number of volumes that it binds.
@@ -118,6 +125,11 @@ impl Setup {
             3 | 4 => (shader!("render/compose_4"), Some(4)),
             _ => (shader!("render/compose_8"), Some(8)),
         }
+    }
+
+    /// Whether any volume is drawn.
+    pub fn has_volumes(&self) -> bool {
+        !self.layers.is_empty()
     }
 
     /// The volume of each layer that is drawn.

@@ -4,6 +4,9 @@ use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use scoria::TextureReport;
+use serde_json::json;
+
 use crate::capture::Captures;
 use crate::engine_args::{DrawArgs, milliseconds, report};
 use crate::outcome::{Failure, Outcome, print};
@@ -33,7 +36,11 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
     let mut captures = Captures::new(&engine, args.draw.capture_frame.map(|frame| frame.min(1)))?;
     let mut view = engine.view(&scene)?;
     let (frame, pixels) = captures.frame(|| Ok((view.render()?, view.pixels()?)))?;
-    let report = report(&engine, &engine.statistics(), &frame, milliseconds(started));
+    let mut report = report(&engine, &engine.statistics(), &frame, milliseconds(started));
+    if !scene.surfaces.is_empty() {
+        let TextureReport { misses, insertions, capacity, .. } = frame.textures;
+        report["textures"] = json!({ "misses": misses, "insertions": insertions, "capacity": capacity });
+    }
     write_png(&args.output, scene.size, pixels)
         .map_err(|cause| Failure::new(format!("{name}: cannot write the picture: {cause}")))?;
     if captures.is_pending() {

@@ -1,7 +1,7 @@
 //! Camera moves. A slice is the plane through the target, so these also pan, scroll and tilt slices.
 
 use glam::{DAffine3, DMat3, DQuat, DVec2, DVec3, UVec3};
-use scoria::{Camera, Layer, Mode, Scene};
+use scoria::{Camera, Layer, Mode, Scene, Surface, VolumeInfo};
 
 /// The directions of a picture in the world.
 #[derive(Clone, Copy)]
@@ -81,8 +81,11 @@ pub fn turn(camera: &mut Camera, by: DVec3) {
 
 /// Magnifies, keeping in place the point that lies `about` away from the target.
 pub fn zoom(scene: &mut Scene, factor: f64, about: DVec3) {
-    let voxel =
-        scene.layers.iter().flat_map(|layer| layer.volume.info().geometry.spacing()).fold(f64::MAX, f64::min);
+    let voxel = scene
+        .layers
+        .iter()
+        .flat_map(|layer| layer.volume.info().geometry.spacing())
+        .fold(if scene.surfaces.is_empty() { f64::MAX } else { 1e-3 * diagonal(scene) }, f64::min);
     let (now, whole) = (height(&scene.camera), diagonal(scene));
     let shrink = (now / factor).clamp(now.min(voxel), now.max(32.0 * whole)) / now;
     let camera = &mut scene.camera;
@@ -111,47 +114,48 @@ pub fn centre(scene: &Scene) -> DVec3 {
     DVec3::from(bounds.min).midpoint(bounds.max.into())
 }
 
-fn voxel_to_world(layer: &Layer) -> DAffine3 {
-    let (geometry, rows) = (&layer.volume.info().geometry, layer.transform);
-    let placed = DAffine3::from_cols_array_2d(&std::array::from_fn(|column| rows.map(|row| row[column])));
-    placed
-        * DAffine3::from_mat3_translation(DMat3::from_cols_array_2d(&geometry.axes), geometry.origin.into())
+fn voxel_to_world(VolumeInfo { geometry, .. }: &VolumeInfo) -> DAffine3 {
+    DAffine3::from_mat3_translation(DMat3::from_cols_array_2d(&geometry.axes), geometry.origin.into())
 }
 
-/// The corners of a layer. Bits 0, 1 and 2 of an index choose the far end of x, y and z.
-pub fn corners(layer: &Layer) -> [DVec3; 8] {
-    let (size, to_world) = (UVec3::from(layer.volume.info().size), voxel_to_world(layer));
-    let far = |corner: usize| UVec3::from_array([0, 1, 2].map(|axis| corner as u32 >> axis & 1));
-    std::array::from_fn(|corner| to_world.transform_point3((far(corner) * size).as_dvec3() - 0.5))
+/// Those of each layer and each surface.
+fn corners(scene: &Scene) -> impl Iterator<Item = DVec3> {
+    let of_layer = |layer: &Layer| -> [DVec3; 8] {
+        let info = layer.placed();
+        let far = |corner: usize| UVec3::from_array([0, 1, 2].map(|axis| corner as u32 >> axis & 1));
+        std::array::from_fn(|corner| {
+            voxel_to_world(&info).transform_point3((far(corner) * UVec3::from(info.size)).as_dvec3() - 0.5)
+        })
+    };
+    scene
+        .layers
+        .iter()
+        .flat_map(of_layer)
+        .chain(scene.surfaces.iter().flat_map(Surface::corners).map(DVec3::from))
 }
 
 /// The first picture of the mode: all of the volume, or its middle slice.
 pub fn home(scene: &mut Scene) {
-    let info = scene.layers[0].volume.info();
-    let thinnest = info.size.iter().rposition(|&side| side == 1).unwrap_or(2);
     let flat = scene.mode == Mode::Slice;
-    scene.camera = match flat {
-        true => Camera::facing(info, thinnest, scene.size),
-        false => Camera::framing(info, scene.size, scene.camera.fov_y_deg),
-    };
+    scene.camera = scene.default_camera(scene.camera.fov_y_deg);
     if flat && scene.orthogonal {
         stand_upright(scene);
     }
-    if flat || scene.layers.len() > 1 {
+    if flat {
         fit(scene);
     }
 }
 
 /// Starts three slices of a patient from the coronal one, so that none lies on its side.
 pub fn stand_upright(scene: &mut Scene) {
-    if scene.layers[0].volume.info().geometry.anatomical {
+    if scene.grid().geometry.anatomical {
         face(scene, Depth::along(scene, DVec3::Y).axis);
     }
 }
 
 /// Looks along a voxel axis of the first layer, through the same target.
 pub fn face(scene: &mut Scene, axis: usize) {
-    let facing = Camera::facing(scene.layers[0].volume.info(), axis, scene.size);
+    let facing = Camera::facing(&scene.grid(), axis, scene.size);
     let (distance, camera) = (offset(&scene.camera).length(), &mut scene.camera);
     camera.up = facing.up;
     set_offset(camera, offset(&facing).normalize() * distance);
@@ -175,7 +179,7 @@ pub fn fit(scene: &mut Scene) {
         let across = 2.04 * (corner.dot(pane.right).abs() / aspect).max(corner.dot(pane.up).abs());
         if parallel { across } else { across - corner.dot(pane.ahead) * slope }
     };
-    let corners = scene.layers.iter().flat_map(corners);
+    let corners = corners(scene);
     let height =
         corners.flat_map(|it| panes.iter().map(move |pane| needs(it - target, pane))).fold(0.0, f64::max);
     match parallel {
@@ -202,14 +206,15 @@ pub struct Depth {
 
 impl Depth {
     pub fn along(scene: &Scene, normal: DVec3) -> Self {
-        let (layer, to_voxel) = (&scene.layers[0], voxel_to_world(&scene.layers[0]).inverse());
-        let facing = (voxel_to_world(layer).matrix3.transpose() * normal).abs();
+        let grid = scene.grid();
+        let to_voxel = voxel_to_world(&grid).inverse();
+        let facing = (voxel_to_world(&grid).matrix3.transpose() * normal).abs();
         let (axis, rate) = (facing.max_position(), to_voxel.transform_vector3(normal));
         Self {
             axis,
             oblique: facing.element_sum() > 1.0001 * facing[axis],
             index: to_voxel.transform_point3(scene.camera.target.into())[axis],
-            count: layer.volume.info().size[axis],
+            count: grid.size[axis],
             pitch: normal / rate[axis],
         }
     }

@@ -100,16 +100,16 @@ pub fn quality(ui: &mut Ui, scene: &mut Scene, budget_ms: &mut u64) {
     if matches!(scene.mode, Mode::Dvr | Mode::Iso) {
         shadows(ui, scene);
     }
-    let info = scene.layers[0].volume.info();
+    let info = scene.grid();
     let (voxel, whole) =
         (info.geometry.spacing().into_iter().fold(f64::MAX, f64::min), navigate::diagonal(scene));
-    if scene.mode != Mode::Slice {
+    if scene.mode != Mode::Slice && !scene.layers.is_empty() {
         let mut step = scene.step / voxel;
         if ui.add(slider(&mut step, 0.1..=4.0).logarithmic(true).text("Step, voxels")).changed() {
             scene.step = step * voxel;
         }
     }
-    if scene.mode == Mode::Dvr {
+    if scene.mode == Mode::Dvr && !scene.layers.is_empty() {
         let depth = slider(&mut scene.opacity_unit, (voxel / 8.0).min(whole / 4096.0)..=whole / 8.0);
         ui.add(depth.logarithmic(true).text("Opacity unit"));
     }

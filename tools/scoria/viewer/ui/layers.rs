@@ -12,7 +12,11 @@ pub fn show(ui: &mut Ui, document: &mut Document, dialog: &mut Option<Dialog>) {
     let count = list(ui, document);
     ui.add_enabled_ui(count < MOST_LAYERS, |ui| {
         ui.horizontal(|ui| {
-            if ui.button("Add layer").on_hover_text("Another channel of this volume, or a copy").clicked() {
+            if ui
+                .add_enabled(count > 0, Button::new("Add layer"))
+                .on_hover_text("Another channel of this volume, or a copy")
+                .clicked()
+            {
                 document.add_channel();
             }
             if ui.button(Purpose::AddLayers.label()).clicked() {
@@ -40,12 +44,12 @@ fn list(ui: &mut Ui, document: &mut Document) -> usize {
     let layers = document.scene.iter().flat_map(|scene| &scene.layers);
     let names: Vec<_> = layers.map(|layer| document.name(layer)).collect();
     let Some(scene) = &mut document.scene else { return 0 };
-    let mut removed = None;
+    let (mut removed, removable) = (None, names.len() + scene.surfaces.len() > 1);
     for (place, (layer, name)) in scene.layers.iter_mut().zip(&names).enumerate() {
         ui.horizontal(|ui| {
             ui.checkbox(&mut layer.visible, "").on_hover_text("Visible");
             ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-                if names.len() > 1 && ui.small_button("×").on_hover_text("Remove").clicked() {
+                if removable && ui.small_button("×").on_hover_text("Remove").clicked() {
                     removed = Some(place);
                 }
                 let button = Button::selectable(place == document.selected, format!("{}  {name}", place + 1));
