@@ -10,10 +10,12 @@ use super::layer::Layer;
 use super::placing::{Placing, wide};
 use super::rays::Rays;
 use super::scene::{Mode, Scene};
+use super::staging::stage;
 use super::transfer::{Transfer, focus};
 use crate::error::Result;
 use crate::glsl::{self, Focus};
 use crate::gpu::{Shader, shader};
+use crate::implicit::Staging;
 use crate::source::Volume;
 use crate::stream::{TexelCode, TexelFormat};
 use crate::volume::Level;
@@ -26,6 +28,8 @@ pub(crate) struct Setup {
     /// The specialization constants that follow from the scene.
     pub(super) constants: Vec<u32>,
     layers: Vec<DrawnLayer>,
+    /// If the scene has surfaces.
+    pub staging: Option<Staging>,
     /// Whether it takes more than the fast caster of one layer can do.
     composed: bool,
     rays: Rays,
@@ -55,8 +59,9 @@ impl Setup {
     fn with_rays(scene: &Scene, rays: Rays) -> Result<Self> {
         let placing = Placing::new(scene, &rays);
         let mut view = picture(&placing);
+        let staging = (!scene.surfaces.is_empty()).then(|| stage(&placing, &mut view)).transpose()?;
         let mut drawn: Vec<&Layer> = scene.layers.iter().filter(|layer| layer.visible).collect();
-        if drawn.is_empty() {
+        if drawn.is_empty() && staging.is_none() {
             // Rays that start beyond everything leave the background.
             (view.near, drawn) = (1e30, vec![&scene.layers[0]]);
         }
@@ -102,7 +107,9 @@ impl Setup {
                 sought: is_lit.then_some((channel, visible)),
             });
         }
-        placing.stage(&drawn, &mut view);
+        if !drawn.is_empty() {
+            placing.stage(&drawn, &mut view);
+        }
         let composed =
             drawn.len() > 1 || !matches!(scene.mode, Mode::Dvr | Mode::Mip) || shadows || scene.show_levels;
         Ok(Self {
@@ -110,6 +117,7 @@ impl Setup {
             transfer: segments,
             constants,
             layers,
+            staging,
             composed,
             depth_unit: placing.depth_unit,
             rays,
@@ -131,6 +139,11 @@ impl Setup {
     pub(super) fn view_bytes(&self) -> &[u8] {
         let used = offset_of!(glsl::View, layers) + self.layers.len() * size_of::<glsl::ViewLayer>();
         &bytemuck::bytes_of(&*self.view)[..used]
+    }
+
+    /// Whether any volume is drawn.
+    pub fn has_volumes(&self) -> bool {
+        !self.layers.is_empty()
     }
 
     /// The volume of each layer that is drawn.

@@ -11,7 +11,7 @@ use super::input::Input;
 use super::on_demand::OnDemand;
 use super::store::Store;
 use super::{
-    BrickSource, ConvertOptions, OpenOptions, VoxelSource, cache, convert, is_generator, public_name,
+    BrickSource, ConvertOptions, OpenOptions, Recipe, VoxelSource, cache, convert, is_generator, public_name,
 };
 use crate::error::Result;
 use crate::volume::{LevelShape, VolumeInfo};
@@ -58,8 +58,16 @@ impl Volume {
 
     /// A volume whose voxels the program supplies on demand.
     pub fn from_source(source: impl VoxelSource + 'static) -> Result<Self> {
-        let source = Arc::new(OnDemand::new(source)?);
-        Ok(Self { source, name: "the host's volume".into(), input: None, derivation: None })
+        Ok(Self::nameless(Arc::new(OnDemand::new(source)?), "the host's volume"))
+    }
+
+    /// A volume that no input opens. `name` is for messages.
+    pub(super) fn nameless(source: Arc<dyn BrickSource>, name: &str) -> Self {
+        Self { source, name: name.into(), input: None, derivation: None }
+    }
+
+    pub(crate) fn recipe(&self) -> Option<&Recipe> {
+        self.source.recipe()
     }
 
     pub(super) fn of_store(source: Arc<dyn BrickSource>, path: &Path) -> Self {

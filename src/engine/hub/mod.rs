@@ -28,6 +28,7 @@ use super::options::{self, EngineOptions};
 use super::report::Statistics;
 use crate::error::{Error, ErrorKind, Result};
 use crate::gpu::{BindingLayout, Device, Gpu};
+use crate::implicit;
 use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
 use crate::source::{self, Volume, WorkingSet};
 use crate::stream::{ClientId, Feed, FeedId, Item, Loader};
@@ -37,6 +38,7 @@ pub(super) struct Hub {
     pub gpu: Gpu,
     pub layout: Arc<BindingLayout>,
     caches: BTreeMap<FeedId, Cache>,
+    pub textures: implicit::Caches,
     loader: Loader,
     next_id: u64,
     budgets: Budgets,
@@ -138,6 +140,7 @@ impl Hub {
             layout: Arc::new(volume_layout(&device, 1)?),
             gpu: Gpu::new(device, cache_dir)?,
             caches: BTreeMap::new(),
+            textures: Default::default(),
             loader: Loader::new(budgets.ram)?,
             next_id: 0,
             budgets,
@@ -251,9 +254,10 @@ impl Hub {
     pub fn balance(&mut self) -> Result<()> {
         self.share_ram()?;
         let mut claims: Vec<_> = self.caches.values().map(Cache::claim).collect();
+        let budget = self.budgets.gpu - self.textures.reserve(&self.gpu, self.budgets.gpu)?;
         let has_jobs = self.workshop().map(Workshop::is_leased);
         let (division, mut changes) =
-            (self.division.after(self.budgets.gpu, has_jobs, &mut claims), Vec::new());
+            (self.division.after(budget, has_jobs, &mut claims), Vec::new());
         for ((&id, cache), claim) in self.caches.iter().zip(claims) {
             let (held, share) = (cache.claim().share, claim.share.expect("every claim gets a share"));
             if held != Some(share) {

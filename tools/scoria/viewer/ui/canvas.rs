@@ -90,7 +90,7 @@ impl Canvas {
             Marks::note_drag(ui, ends);
         } else if keys.command && is_other {
             navigate::turn(&mut scene.camera, -basis.ahead * angle.x);
-        } else if keys.command && !scene.layers[layer].labels {
+        } else if keys.command && scene.layers.get(layer).is_some_and(|layer| !layer.labels) {
             let points = &mut scene.layers[layer].transfer;
             let [low, high] = palette::span(points);
             let (middle, half) =
