@@ -2,7 +2,7 @@
 //!
 //! `disk_cache FOLDER segments|files write|read|clear COUNT` does one step and prints a JSON report.
 
-#[allow(dead_code)]
+#[allow(dead_code, unused_imports)]
 #[path = "../src/source/disk/mod.rs"]
 mod disk;
 

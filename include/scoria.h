@@ -600,7 +600,8 @@ typedef struct scoria_host_frame {
    picture until it is complete. `frame` is null unless the picture goes to your own image. */
 scoria_status scoria_view_draw(scoria_view view, const scoria_host_frame *frame);
 
-/* As scoria_view_draw, but goes on until the picture is complete, waiting for bricks to load. */
+/* As scoria_view_draw, but goes on until the picture is complete, waiting for bricks to load.
+   Missing bricks are an error, after which the picture is there without them, and has been delivered. */
 scoria_status scoria_view_render(scoria_view view, const scoria_host_frame *frame);
 
 typedef struct scoria_report {
@@ -611,6 +612,7 @@ typedef struct scoria_report {
     uint32_t finest_level;   /* Of those really shown, stand-ins included. */
     uint32_t coarsest_level;
     scoria_pool pool;
+    uint64_t missing_bricks; /* Found corrupt or unreadable in its volumes, and drawn as empty. */
 } scoria_report;
 
 /* Waits for the latest frame's rays on the GPU, and says how far the picture is. */

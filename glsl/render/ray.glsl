@@ -29,7 +29,7 @@ struct Line {
 ivec2 my_pixel() {
     uvec2 bits = uvec2(gl_LocalInvocationIndex, gl_LocalInvocationIndex >> 1);
     uvec2 within = (bits & 1u) | (bits >> 1 & 2u) | (bits >> 2 & 4u);
-    return ivec2((gl_WorkGroupID.xy * TILE + within) * pass.spacing + pass.spacing / 2u);
+    return ivec2(((gl_WorkGroupID.xy + uvec2(0, pass.band)) * TILE + within) * pass.spacing + pass.spacing / 2u);
 }
 
 vec3 safe_inverse(vec3 direction) {

@@ -90,6 +90,7 @@ struct Pass {
     uint spacing; // Pixels from one ray to the next.
     uint ladder;  // Whether a preview asks for the levels in between, too.
     uint alone;   // If not 0, the number of the one ray that runs.
+    uint band;    // The row of tiles at which this dispatch begins.
 };
 
 struct Tally {

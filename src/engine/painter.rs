@@ -162,6 +162,14 @@ impl Painter {
         self.canvas.trace(&mut hub.gpu, &mut hub.textures, (staging, exact), host)
     }
 
+    /// Why the first of the missing bricks is missing, if any is.
+    pub fn damage(&self, hub: &Hub) -> Option<Error> {
+        let cache = self.ids().map(|id| hub.cache(id)).find(|cache| cache.damage.is_some())?;
+        let (first, count) = (cache.damage.as_ref()?, cache.missing.len());
+        let bricks = if count == 1 { "that brick".into() } else { format!("{count} bricks") };
+        Some(Error::new(first.kind(), format!("{first}. The picture lacks {bricks}")))
+    }
+
     /// What the ray of a complete picture for picking has met.
     pub fn picked(&self) -> Option<[f64; 3]> {
         let picture = self.picture.as_ref()?;
@@ -200,9 +208,17 @@ impl Painter {
         hub.count_readback(bytes as usize);
         let pool = self.ids().next().map_or(PoolKind::Dense, |id| hub.resident(id).1.pool_kind());
         let edition = self.edition(hub);
+        let missing_bricks = self.ids().map(|id| hub.cache(id).missing.len() as u32).sum();
         self.picture.take_if(|picture| picture.edition != edition);
         let Some(picture) = &mut self.picture else {
-            return Ok(FrameReport { complete: false, progress: 0.0, levels: None, pool, textures });
+            return Ok(FrameReport {
+                complete: false,
+                progress: 0.0,
+                levels: None,
+                pool,
+                missing_bricks,
+                textures,
+            });
         };
         if std::mem::take(&mut picture.unread) {
             if self.setup.has_volumes() {
@@ -222,6 +238,7 @@ impl Painter {
             progress: (1.0 - f64::from(waiting) / pixels).max(0.0) as f32,
             levels: (levels != 0).then(|| [levels.trailing_zeros(), levels.ilog2()]),
             pool,
+            missing_bricks,
             textures,
         })
     }

@@ -17,6 +17,8 @@ pub struct FrameReport {
     pub levels: Option<[u32; 2]>,
     /// The kind of pool that holds the bricks.
     pub pool: PoolKind,
+    /// The bricks of its volumes that have been found corrupt or unreadable. They are drawn as empty.
+    pub missing_bricks: u32,
     /// The caches of the textures of its procedural surfaces.
     pub textures: TextureReport,
 }

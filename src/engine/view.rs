@@ -69,8 +69,11 @@ impl View {
     }
 
     /// Draws until the picture is complete, waiting for bricks to load.
+    ///
+    /// Corrupt or unreadable bricks are an error, after which the picture is there without them; see
+    /// [`FrameReport::missing_bricks`].
     pub fn render(&mut self) -> Result<FrameReport> {
-        self.frame(None, true).and_then(|()| self.report())
+        self.frame(None, true).and_then(|()| self.final_report())
     }
 
     /// As [`draw`](Self::draw), and copies the picture into the host's image on the GPU.
@@ -90,7 +93,7 @@ impl View {
     ///
     /// As for [`draw_into`](Self::draw_into).
     pub unsafe fn render_into(&mut self, frame: &HostFrame) -> Result<FrameReport> {
-        self.frame(Some(frame), true).and_then(|()| self.report())
+        self.frame(Some(frame), true).and_then(|()| self.final_report())
     }
 
     /// Waits for the GPU to finish the latest frame, and says how far the picture is.
@@ -127,6 +130,11 @@ impl View {
         let rendered = painter.render(&mut hub, None);
         painter.release(&mut hub);
         rendered.map(|_| painter.picked())
+    }
+
+    fn final_report(&mut self) -> Result<FrameReport> {
+        let report = self.report()?;
+        self.painter.damage(&self.hub.peek()).map_or(Ok(report), Err)
     }
 
     fn frame(&mut self, frame: Option<&HostFrame>, to_completion: bool) -> Result<()> {

@@ -38,6 +38,7 @@ struct Report {
     finest_level: u32,
     coarsest_level: u32,
     pool: Pool,
+    missing_bricks: u64,
 }
 tagged!(Report, "scoria_report");
 
@@ -76,6 +77,7 @@ extern "C" fn scoria_view_get_report(view: Handle<View>, report: Out<Report>) ->
                 has_voxels: frame.levels.is_some().into(),
                 finest_level,
                 coarsest_level,
+                missing_bricks: frame.missing_bricks.into(),
                 pool: match frame.pool {
                     PoolKind::Sparse => POOL_SPARSE,
                     PoolKind::Dense => POOL_DENSE,

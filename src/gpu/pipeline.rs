@@ -120,7 +120,8 @@ impl Order {
     fn start(self) -> Compiling {
         let (twin, builder) = (self.clone(), thread::Builder::new().name("scoria-compiler".into()));
         // A host may not expect calls on its device from other threads.
-        let spawned = (!self.device.is_borrowed()).then(|| builder.stack_size(COMPILER_STACK_BYTES).spawn(move || twin.compile()));
+        let spawned = (!self.device.is_borrowed())
+            .then(|| builder.stack_size(COMPILER_STACK_BYTES).spawn(move || twin.compile()));
         match spawned {
             Some(Ok(thread)) => Box::new(|| thread.join().unwrap_or(Err(vk::Result::ERROR_UNKNOWN))),
             _ => Box::new(move || self.compile()),
@@ -131,12 +132,15 @@ impl Order {
         let Self { device, name, .. } = self;
         let entry = |id| vk::SpecializationMapEntry { constant_id: id, offset: 4 * id, size: 4 };
         let entries: Vec<_> = (0..self.constants.len() as u32).map(entry).collect();
-        let constants =
-            vk::SpecializationInfo::default().map_entries(&entries).data(bytemuck::cast_slice(&self.constants));
+        let constants = vk::SpecializationInfo::default()
+            .map_entries(&entries)
+            .data(bytemuck::cast_slice(&self.constants));
         // SAFETY: the SPIR-V comes from our own build, or is a checked kernel, and matches the layout. The
         // module is not needed once the pipeline is made.
         unsafe {
-            let module = device.raw().create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&self.code), None)?;
+            let module = device
+                .raw()
+                .create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&self.code), None)?;
             device.name(module, name);
             let stage = vk::PipelineShaderStageCreateInfo::default()
                 .stage(vk::ShaderStageFlags::COMPUTE)
@@ -146,7 +150,9 @@ impl Order {
             let create = vk::ComputePipelineCreateInfo::default().stage(stage).layout(self.layout);
             let made = device.raw().create_compute_pipelines(self.cache, &[create], None);
             device.raw().destroy_shader_module(module, None);
-            made.map(|pipelines| pipelines[0]).map_err(|(_, code)| code).inspect(|&made| device.name(made, name))
+            made.map(|pipelines| pipelines[0])
+                .map_err(|(_, code)| code)
+                .inspect(|&made| device.name(made, name))
         }
     }
 }

@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-use super::glslc;
 use super::texture::{Pattern, Texture};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::glsl;
-use crate::gpu::{Shader, shader};
+use crate::gpu::{Shader, compile_glsl, shader};
 
 macro_rules! sources {
     ($($name:literal),*) => {
@@ -30,8 +29,8 @@ static COMPILED: Mutex<BTreeMap<String, Kernels>> = Mutex::new(BTreeMap::new());
 
 #[derive(Clone, Copy)]
 pub(super) struct Kernels {
-    pub raymarch: Shader,
-    pub produce: Shader,
+    pub raymarch: Shader<'static>,
+    pub produce: Shader<'static>,
     /// The value of the constant `PATTERN`.
     pub pattern: u32,
 }
@@ -57,8 +56,9 @@ impl Kernels {
         }
         let text = format!("{source}\n");
         let files = [&SOURCES[..], &[("implicit/texture.glsl", &text)]].concat();
-        let compile = |name: &str| -> Result<Shader> {
-            let spirv = glslc::compile(&format!("implicit/{name}.comp"), &files, &["USER_TEXTURE"])?;
+        let compile = |name: &str| -> Result<Shader<'static>> {
+            let spirv = compile_glsl(&format!("implicit/{name}.comp"), &files, &["-DUSER_TEXTURE".into()])?
+                .map_err(|said| Error::invalid(format!("the GLSL does not compile:\n{said}")))?;
             Ok(Shader {
                 name: format!("implicit/{name} of texture {}", compiled.len() + 1).leak(),
                 spirv: spirv.leak(),

@@ -4,7 +4,6 @@
 
 mod bounds;
 mod caches;
-mod glslc;
 mod kernels;
 mod program;
 mod shape;

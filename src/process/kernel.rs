@@ -1,16 +1,17 @@
 //! A user's own operator, from GLSL or from SPIR-V.
 
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
-use std::process::{Command, Stdio};
 use std::sync::Arc;
-use std::{env, fmt, fs};
+use std::{fmt, fs};
 
 use super::spirv;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
+use crate::gpu::compile_glsl;
 
 const MOST_HALO: u32 = 256;
 const MOST_BYTES: u64 = 16 << 20;
+const MAIN: &str = "scoria_main.comp";
 const HEADERS: [(&str, &str); 2] = [
     ("scoria.glsl", include_str!("../../glsl/scoria.glsl")),
     ("scoria_kernel.glsl", include_str!("../../glsl/scoria_kernel.glsl")),
@@ -81,36 +82,22 @@ impl fmt::Debug for Kernel {
 
 /// The source needs no `#version` and no `#include`. Its own includes are looked for in `home`.
 fn compile(source: &str, name: &str, home: Option<&Path>) -> Result<Vec<u8>> {
-    let failed =
-        |cause: io::Error| Error::io(&env::temp_dir(), &cause).about(format!("cannot compile {name}"));
-    let folder = tempfile::tempdir().map_err(failed)?;
     let lines = source.trim_start_matches('\u{feff}').lines();
     let own: Vec<_> =
         lines.map(|line| if line.trim_start().starts_with("#version") { "" } else { line }).collect();
     let label = name.replace(['"', '\\', '\n', '\r'], "/");
     let whole =
         format!("#version 450\n#include \"scoria_kernel.glsl\"\n#line 1 \"{label}\"\n{}\n", own.join("\n"));
-    let main = ("main.comp", &*whole);
-    for (name, text) in HEADERS.into_iter().chain([main]) {
-        fs::write(folder.path().join(name), text).map_err(failed)?;
-    }
-
-    let program = env::var_os("SCORIA_GLSLC").filter(|program| !program.is_empty()).unwrap_or("glslc".into());
-    let mut glslc = Command::new(&program);
-    glslc.args(["--target-env=vulkan1.2", "-O", "-o", "-", "-I"]).arg(folder.path());
-    glslc.args(home.map(|home| Path::new(".").join(home)).iter().flat_map(|home| [Path::new("-I"), home]));
-    let output = glslc.arg(folder.path().join(main.0)).stdin(Stdio::null()).output().map_err(|cause| {
-        let problem = format!("cannot run {}: {cause}; install glslc, or give SPIR-V", program.display());
-        Error::new(ErrorKind::Unsupported, problem).about(name)
-    })?;
-    if output.status.success() {
-        return Ok(output.stdout);
-    }
-    let said =
-        String::from_utf8_lossy(&output.stderr).replace(&*folder.path().join(main.0).to_string_lossy(), name);
+    let files = [&HEADERS[..], &[(MAIN, &*whole)]].concat();
+    let home = home.and_then(|home| std::path::absolute(Path::new(".").join(home)).ok());
+    let options = Vec::from_iter(home.into_iter().flat_map(|home| ["-I".into(), home.into()]));
+    let said = match compile_glsl(MAIN, &files, &options).map_err(|failure| failure.about(name))? {
+        Ok(spirv) => return Ok(spirv),
+        Err(said) => said.replace(MAIN, name),
+    };
     let hint = match said.contains("No function definition") {
         true => "\nA kernel defines `float scoria_kernel(ivec3 voxel)`.",
         false => "",
     };
-    Err(Error::data(Path::new(name), format!("the kernel does not compile:\n{}{hint}", said.trim_end())))
+    Err(Error::data(Path::new(name), format!("the kernel does not compile:\n{said}{hint}")))
 }

@@ -27,6 +27,9 @@ const LAYOUT_BYTES: u64 = size_of::<glsl::Layout>() as u64;
 /// Pixels between scouting rays: well below the size of a brick on screen.
 const SCOUT_SPACING: u32 = 6;
 
+/// With the bound on each ray's work, this keeps a dispatch short of GPU watchdogs at any picture size.
+const TILES_PER_DISPATCH: u32 = 4096;
+
 /// What rays do in one pass.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PassKind {
@@ -169,8 +172,13 @@ impl Canvas {
             constants: &constants,
         })?;
         let spacing = if kind.scout { SCOUT_SPACING } else { 1 };
-        let pass =
-            Pass { resume: kind.resume.into(), spacing, ladder: kind.ladder.into(), alone: kind.alone };
+        let pass = Pass {
+            resume: kind.resume.into(),
+            spacing,
+            ladder: kind.ladder.into(),
+            alone: kind.alone,
+            band: 0,
+        };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
 
         // The tables are made ready on this same role, so their work comes first without a wait.
@@ -187,7 +195,12 @@ impl Canvas {
                 commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
             });
             self.timer.time(commands, kind.label(), || {
-                commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), self.tiles(spacing));
+                let tiles = self.tiles(spacing);
+                let rows = (TILES_PER_DISPATCH / tiles.x).max(1);
+                for band in (0..tiles.y).step_by(rows as usize) {
+                    let (pass, groups) = (Pass { band, ..pass }, tiles.with_y(rows.min(tiles.y - band)));
+                    commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), groups);
+                }
             });
             depth.inspect(|(view, image)| {
                 commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])

@@ -96,7 +96,13 @@ pub(crate) struct Feed {
 impl Feed {
     pub fn new(source: Arc<dyn BrickSource>) -> Self {
         let code = TexelCode::new(source.info());
-        Self { slot: SlotShape::new(source.pyramid(), code.format), code, source, is_stored: false, load_nanoseconds: 0.into() }
+        Self {
+            slot: SlotShape::new(source.pyramid(), code.format),
+            code,
+            source,
+            is_stored: false,
+            load_nanoseconds: 0.into(),
+        }
     }
 
     /// The most that an item can take once it is loaded.
@@ -121,7 +127,9 @@ impl Feed {
     pub fn load(&self, item: Item, scratch: &mut Vec<u8>) -> Result<Loaded> {
         let begun = Instant::now();
         let loaded = match item {
-            Item::Brick(brick) => self.brick(brick, scratch).or_else(|failure| self.damage(failure).map(Loaded::Missing)),
+            Item::Brick(brick) => {
+                self.brick(brick, scratch).or_else(|failure| self.damage(failure).map(Loaded::Missing))
+            }
             Item::Survey(survey) => self.survey(survey).map(Loaded::Survey),
         };
         self.load_nanoseconds.fetch_add(begun.elapsed().as_nanos() as u64, Ordering::Relaxed);
@@ -186,7 +194,8 @@ impl Feed {
 
     /// Keeps a failure that spoils only its own brick, and passes on one that may go away.
     fn damage(&self, failure: Error) -> Result<Error> {
-        let lasts = failure.kind() == ErrorKind::Data || failure.kind() == ErrorKind::Io && !self.source.is_distant();
+        let lasts =
+            failure.kind() == ErrorKind::Data || failure.kind() == ErrorKind::Io && !self.source.is_distant();
         if self.is_stored && lasts { Ok(failure) } else { Err(failure) }
     }
 

@@ -161,3 +161,12 @@ fn slices_far_larger_than_the_budget_convert_and_verify_within_it() {
         assert!((1..program + 8 + 8).contains(&peak), "{args:?} took {peak} MiB, against {program}");
     }
 }
+
+#[test]
+fn the_shell_completes_commands_and_their_flags() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("script"), succeed(folder.path(), &["completions", "bash"])).unwrap();
+    let ask = r#". ./script; COMP_WORDS=(scoria render --gpu-b); COMP_CWORD=2; _scoria scoria --gpu-b render; echo "${COMPREPLY[@]}""#;
+    let mut bash = std::process::Command::new("bash");
+    assert_eq!(crate::installed::run(bash.args(["-c", ask]).current_dir(&folder)), "--gpu-budget\n");
+}

@@ -55,7 +55,8 @@ impl Workload {
         }
         assert!(view.render()?.complete);
         assert!(worst(view.pixels()?, &self.picture) <= 2, "seed {seed}");
-        let sum: f32 = places([8, 8, 3]).map(|at| self.stored([0, 1, 2].map(|axis| first[axis] + at[axis]))).sum();
+        let sum: f32 =
+            places([8, 8, 3]).map(|at| self.stored([0, 1, 2].map(|axis| first[axis] + at[axis]))).sum();
         assert!((job.wait()?.channels[0].sum * 65535.0 - f64::from(sum)).abs() < 0.01, "seed {seed}");
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
+use glam::DVec3;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use scoria::{ConvertOptions, ErrorKind, OpenOptions, Volume, VolumeInfo, VoxelType};
@@ -11,7 +12,9 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::arrays::{Array, assert_refused, seeded, values_of};
+use crate::drawing::{centre, draw, engine, fractions, look_along, open_stored, poll, render, waves};
 use crate::store_file::StoreFile;
+use crate::tool::fail;
 
 const HEADER: usize = 4096;
 
@@ -116,4 +119,40 @@ fn an_impossible_description_is_refused_despite_its_checksum() {
         fs::write(&path, store.bytes).unwrap();
         assert_eq!(Volume::open(&path).expect_err(key).kind(), ErrorKind::Data);
     }
+}
+
+#[test]
+fn a_corrupt_brick_is_reported_and_left_out_and_the_rest_is_drawn() {
+    let array = fractions([96, 8, 32], waves);
+    let (mut scene, folder) = open_stored(&array);
+    look_along(&mut scene, centre([96, 8, 32]).into(), DVec3::Y, DVec3::Z, 2.0);
+    scene.size[0] = 48;
+    let (path, engine) = (folder.path().join("scan.scoria"), engine());
+    let (whole, mut bytes) = (render(&engine, &scene), StoreFile::read(&path));
+    let (side, record) = (scene.layers[0].volume.brick_size()[0] as usize, bytes.record(0));
+    let content = u64::from_le_bytes(bytes.bytes[record..][..8].try_into().unwrap()) as usize;
+    for damaged in [content, record] {
+        bytes.bytes[damaged] ^= 1;
+        let broken = folder.path().join(format!("broken{damaged}.scoria"));
+        fs::write(&broken, &bytes.bytes).unwrap();
+        scene.layers[0].volume = Volume::open(&broken).unwrap();
+        let mut view = engine.view(&scene).unwrap();
+        let failure = view.render().unwrap_err().to_string();
+        assert!(
+            failure.contains("brick [0, 0, 0] (level 0") && failure.ends_with("lacks that brick"),
+            "{failure}"
+        );
+        view.restart();
+        poll(|| draw(&mut view));
+        assert_eq!(view.report().unwrap().missing_bricks, 1);
+        for (index, (found, right)) in view.pixels().unwrap().chunks(4).zip(whole.chunks(4)).enumerate() {
+            assert_eq!(found, if index % 48 < side / 2 { &[0, 0, 0, 255] } else { right }, "pixel {index}");
+        }
+        let mut reader = engine.reader(&scene.layers[0].volume).unwrap();
+        assert_eq!(reader.voxels(0, 0, 0, &[[1, 1, 1]]).unwrap_err().kind(), ErrorKind::Data);
+        assert!(reader.voxels(0, 0, 0, &[[95, 1, 1]]).is_ok());
+    }
+    scene.save(folder.path().join("broken.json")).unwrap();
+    fail(folder.path(), &["render", "broken.json", "-o", "rest.png"], 1, &["is corrupt", "lacks that brick"]);
+    assert!(folder.path().join("rest.png").exists());
 }

@@ -29,7 +29,8 @@ pub fn fail(folder: &Path, args: &[&str], code: i32, phrases: &[&str]) {
 
 /// A folder for what several tests share. Runs on different drivers go side by side, so each has its own.
 pub fn scratch() -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(std::env::var("SCORIA_TEST_DRIVER").unwrap_or_default());
+    let folder =
+        Path::new(env!("CARGO_TARGET_TMPDIR")).join(std::env::var("SCORIA_TEST_DRIVER").unwrap_or_default());
     std::fs::create_dir_all(&folder).unwrap();
     folder
 }

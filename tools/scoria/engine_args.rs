@@ -4,9 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use scoria::{
-    Engine, EngineOptions, FrameReport, OpenOptions, Policy, PoolKind, Scene, Statistics, Volume,
-};
+use scoria::{Engine, EngineOptions, FrameReport, OpenOptions, Policy, PoolKind, Scene, Statistics, Volume};
 use serde_json::{Value, json};
 
 use crate::input::{InputArgs, parse_bytes};

@@ -35,7 +35,15 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
     // Every frame after the first is the same.
     let mut captures = Captures::new(&engine, args.draw.capture_frame.map(|frame| frame.min(1)))?;
     let mut view = engine.view(&scene)?;
-    let (frame, pixels) = captures.frame(|| Ok((view.render()?, view.pixels()?)))?;
+    let (frame, damage, pixels) = captures.frame(|| {
+        let (rendered, frame) = (view.render(), view.report());
+        match (rendered, frame) {
+            (Err(damage), Ok(frame)) if frame.complete && frame.missing_bricks > 0 => {
+                Ok((frame, Some(damage), view.pixels()?))
+            }
+            (rendered, _) => Ok((rendered?, None, view.pixels()?)),
+        }
+    })?;
     let mut report = report(&engine, &engine.statistics(), &frame, milliseconds(started));
     if !scene.surfaces.is_empty() {
         let TextureReport { misses, insertions, capacity, .. } = frame.textures;
@@ -43,6 +51,7 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
     }
     write_png(&args.output, scene.size, pixels)
         .map_err(|cause| Failure::new(format!("{name}: cannot write the picture: {cause}")))?;
+    damage.map_or(Ok(()), Err)?;
     if captures.is_pending() {
         view.restart();
         captures.frame(|| view.render())?;

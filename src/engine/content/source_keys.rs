@@ -173,10 +173,9 @@ impl SourceKeys {
     /// `name` gives the name under which an input is saved.
     pub fn of_volume(volume: &Volume, name: &impl Fn(&Path) -> PathBuf) -> Result<Self> {
         let input = || {
-            volume
-                .input()
-                .map(name)
-                .ok_or_else(|| Error::invalid("a host's own volume has no name to be saved under"))
+            volume.input().map(name).ok_or_else(|| {
+                Error::invalid("a host's own volume or a transient result has no name to be saved under")
+            })
         };
         let instance = |it: &Instance| {
             Ok(InstanceKeys {

@@ -256,8 +256,7 @@ impl Hub {
         let mut claims: Vec<_> = self.caches.values().map(Cache::claim).collect();
         let budget = self.budgets.gpu - self.textures.reserve(&self.gpu, self.budgets.gpu)?;
         let has_jobs = self.workshop().map(Workshop::is_leased);
-        let (division, mut changes) =
-            (self.division.after(budget, has_jobs, &mut claims), Vec::new());
+        let (division, mut changes) = (self.division.after(budget, has_jobs, &mut claims), Vec::new());
         for ((&id, cache), claim) in self.caches.iter().zip(claims) {
             let (held, share) = (cache.claim().share, claim.share.expect("every claim gets a share"));
             if held != Some(share) {

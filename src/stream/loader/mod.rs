@@ -155,7 +155,9 @@ impl Loader {
             return Err(failure);
         }
         let damage = |job: &Job| match self.stock.ram.peek(&job.key) {
-            Some(Loaded::Missing(failure)) if job.key.0 == id && self.stock.find((id, job.client)).is_none() => {
+            Some(Loaded::Missing(failure))
+                if job.key.0 == id && self.stock.find((id, job.client)).is_none() =>
+            {
                 Some((job.key, failure.clone()))
             }
             _ => None,

@@ -29,7 +29,10 @@ struct Soak {
 
 pub fn run(args: &Args) -> Outcome {
     let (engine, home) = args.draw.start()?;
-    let (folder, options) = (tempfile::tempdir().map_err(|cause| Failure::new(format!("no folder for a copy: {cause}")))?, args.draw.engine_options());
+    let (folder, options) = (
+        tempfile::tempdir().map_err(|cause| Failure::new(format!("no folder for a copy: {cause}")))?,
+        args.draw.engine_options(),
+    );
     let budgets = [options.gpu_budget, options.ram_budget].map(|budget| budget.unwrap_or(256 << 20) as f64);
     let mut soak = Soak::new(engine, home, budgets, &folder.path().join("copy.scoria"))?;
     let (first, begun) = (soak.picture_at_home()?, Instant::now());
@@ -50,8 +53,12 @@ pub fn run(args: &Args) -> Outcome {
 
 impl Soak {
     fn new(engine: Engine, home: Scene, budgets: [f64; 2], path: &std::path::Path) -> Outcome<Self> {
-        let (volume, mut corner) = (&home.layers.first().ok_or_else(|| Failure::usage("a soak needs a volume"))?.volume, Process::new([Operator::Gaussian { sigma: [0.0; 3] }]));
-        corner.region = Some(VoxelBox { first: [0; 3], size: volume.info().size.map(|side| side.min(2 * REGION_SIDE)) });
+        let (volume, mut corner) = (
+            &home.layers.first().ok_or_else(|| Failure::usage("a soak needs a volume"))?.volume,
+            Process::new([Operator::Gaussian { sigma: [0.0; 3] }]),
+        );
+        corner.region =
+            Some(VoxelBox { first: [0; 3], size: volume.info().size.map(|side| side.min(2 * REGION_SIDE)) });
         corner.time = Some(0);
         engine.process_to(volume, &corner, path, &Default::default())?.wait()?;
         let copy = Volume::open(path)?;
@@ -66,19 +73,28 @@ impl Soak {
                 let [gpu, ram] = self.budgets.map(|most| Some((most * self.dice.between(0.25, 1.0)) as u64));
                 self.engine.set_budgets(gpu, ram)?;
             }
-            1 => self.engine.set_policy(Policy::ALL[self.dice.between(0.0, 1e3) as usize % Policy::ALL.len()]),
+            1 => {
+                self.engine.set_policy(Policy::ALL[self.dice.between(0.0, 1e3) as usize % Policy::ALL.len()])
+            }
             2 => {
                 let VoxelBox { first, size } = self.region(&volume);
                 self.engine.invalidate(&volume, first, size)?;
             }
             3 => self.start_job(&volume)?,
             4 => self.edit_store()?,
-            5 => scene.layers[0].volume = self.engine.process(&volume, &Process::new([Operator::Gaussian { sigma: [0.5; 3] }]))?,
+            5 => {
+                scene.layers[0].volume =
+                    self.engine.process(&volume, &Process::new([Operator::Gaussian { sigma: [0.5; 3] }]))?
+            }
             6 => {
                 let (share, points) = (self.dice.between(0.1, 1.0), &self.home.layers[0].transfer);
-                scene.layers[0].transfer = points.iter().map(|&[value, r, g, b, a]| [value, r, g, b, a * share]).collect();
+                scene.layers[0].transfer =
+                    points.iter().map(|&[value, r, g, b, a]| [value, r, g, b, a * share]).collect();
             }
-            7 => scene.size = self.home.size.map(|side| (f64::from(side) * self.dice.between(0.3, 1.0)).ceil() as u32),
+            7 => {
+                scene.size =
+                    self.home.size.map(|side| (f64::from(side) * self.dice.between(0.3, 1.0)).ceil() as u32)
+            }
             8..=11 => scene.layers[0].volume = volume,
             _ => self.move_camera(&mut scene),
         }
@@ -87,7 +103,8 @@ impl Soak {
     }
 
     fn move_camera(&mut self, scene: &mut Scene) {
-        let [eye, target, up] = [self.home.camera.eye, self.home.camera.target, self.home.camera.up].map(DVec3::from);
+        let [eye, target, up] =
+            [self.home.camera.eye, self.home.camera.target, self.home.camera.up].map(DVec3::from);
         let turn = DQuat::from_axis_angle(up.normalize(), self.dice.between(-0.3, 0.3));
         let direction = turn * (DVec3::from(scene.camera.eye) - target).normalize();
         scene.camera.eye = (target + direction * eye.distance(target) * self.dice.between(0.1, 1.2)).into();

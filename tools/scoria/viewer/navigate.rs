@@ -114,8 +114,7 @@ pub fn centre(scene: &Scene) -> DVec3 {
     DVec3::from(bounds.min).midpoint(bounds.max.into())
 }
 
-pub fn voxel_to_world(layer: &Layer) -> DAffine3 {
-    let geometry = layer.placed().geometry;
+pub fn voxel_to_world(VolumeInfo { geometry, .. }: &VolumeInfo) -> DAffine3 {
     DAffine3::from_mat3_translation(DMat3::from_cols_array_2d(&geometry.axes), geometry.origin.into())
 }
 

@@ -30,6 +30,8 @@ fn quality(document: &Document) -> Option<(Color32, String)> {
         (ACCENT, format!("Refining: {percent}% of pixels final, {levels}"))
     } else if picture.serial != document.serial {
         (ACCENT, "Drawing".into())
+    } else if let missing @ 1.. = picture.report.missing_bricks {
+        (Color32::LIGHT_RED, format!("Damaged bricks left out: {missing}; {levels}"))
     } else {
         (DONE, format!("Complete, {levels}"))
     })

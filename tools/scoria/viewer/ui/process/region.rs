@@ -56,7 +56,8 @@ impl Chooser {
     }
 
     pub fn show(&mut self, ui: &mut Ui, scene: &Scene, layer: &Layer) {
-        let (to_world, last) = (navigate::voxel_to_world(layer), UVec3::from(layer.volume.info().size) - 1);
+        let (to_world, last) =
+            (navigate::voxel_to_world(&layer.placed()), UVec3::from(layer.volume.info().size) - 1);
         let around = |points: &[DVec3]| {
             let voxels = points
                 .iter()
