@@ -23,7 +23,7 @@ fn the_field_is_the_sum_of_all_kernels_however_far_from_the_origin() {
         let radius = radius.unwrap_or(3.0 * volume.info().geometry.spacing()[0]);
         assert!(volume.levels() > 1);
         let values = values_of(&volume, 0);
-        for (place, found) in centres(&volume).zip(&values).step_by(values.len() / 3001 | 1) {
+        for (place, found) in centres(&volume).zip(&values).step_by((values.len() / 3001) | 1) {
             let expected: f64 = points.iter().map(|&point| kernel(place, point, radius)).sum();
             assert!(
                 (f64::from(*found) - expected).abs() <= 1e-4 * (1.0 + expected),

@@ -10,6 +10,8 @@ use serde_json::json;
 use super::*;
 use crate::drawing::*;
 
+type Formula = fn(f64, f64) -> f64;
+
 const SIDE: u32 = 40;
 
 /// Linear, so that trilinear samples are exact.
@@ -68,7 +70,7 @@ fn nested_transforms_bounds_and_ranges_combine_as_their_formulas_do() {
     let inner = turn(dvec3(1.0, -1.2, 1.1), dvec3(0.3, 0.1, 0.5), dvec3(9.13, 30.2, 4.7));
     let outer = turn(DVec3::splat(0.9), dvec3(0.0, -0.4, 0.2), dvec3(6.3, -5.1, 2.2));
     let beside = DAffine3::from_translation(dvec3(11.37, 3.21, 0.43));
-    let formulas: [(Combination, fn(f64, f64) -> f64); 4] = [
+    let formulas: [(Combination, Formula); 4] = [
         (Combination::Union, f64::max),
         (Combination::Intersection, f64::min),
         (Combination::Difference, |one, other| (one - other).max(0.0)),
