@@ -667,8 +667,201 @@ scoria_status scoria_reader_end(scoria_reader reader, struct VkSemaphore_T *done
 /* Waits for the pass that was last ended, and counts the bricks and table blocks that it missed. */
 scoria_status scoria_reader_get_misses(scoria_reader reader, uint32_t *misses);
 
-#include "scoria_content.h"
-#include "scoria_jobs.h"
+/* ---- Point sets and scene graphs ---- */
+
+typedef struct scoria_point_options {
+    size_t struct_size;
+    double radius;              /* Default: each point's property "radius", or from the points' density. */
+    scoria_bool without_colors; /* Coloured points open as float channels: the field, then each property. */
+    uint32_t reserved;
+} scoria_point_options;
+
+/* As scoria_volume_open, which opens PLY and XYZ files and their octrees too, with a say in how the
+   points become a field. */
+scoria_status scoria_volume_open_points(const char *input, const scoria_open_options *options,
+                                        const scoria_point_options *points, scoria_volume *volume);
+
+typedef uint32_t scoria_combination;
+enum {
+    SCORIA_COMBINE_UNION = 0,        /* The largest field. */
+    SCORIA_COMBINE_INTERSECTION = 1, /* The smallest. */
+    SCORIA_COMBINE_DIFFERENCE = 2,   /* The first less all the others. */
+    SCORIA_COMBINE_BLEND = 3         /* The sum. */
+};
+
+/* One use of a volume in a scene graph. Its field is never below 0, and is 0 outside the volume. */
+typedef struct scoria_instance {
+    scoria_volume volume;   /* Voxels, points, or another combination. A colour volume gives its alpha. */
+    uint32_t channel;
+    uint32_t time;
+    double range[2];        /* The physical values at which the field is 0 and 1. Default: 0 and 1. */
+    double bounds[2][3];    /* The lowest and highest corner of what counts, in its own world. Default: all. */
+    double transform[3][4]; /* Rows of the matrix from its own world to the combination's. Default: none. */
+} scoria_instance;
+
+/* Makes a float32 volume that is computed from the instances as its bricks are needed. Instances of
+   one volume share what has been read of it. It keeps their volumes alive. */
+scoria_status scoria_volume_combine(scoria_combination combination, const scoria_instance *instances,
+                                    size_t count, scoria_volume *volume);
+
+/* ---- Procedural surfaces ---- */
+
+/* A surface is JSON text, with the keys that it has in a scene file:
+
+       {"shape": {"kind": "torus", "radius": 0.4, "tube": 0.1}, "texture": {"pattern": "stone"}}
+
+   A texture of your own GLSL needs the program glslc. */
+
+/* Makes a view of one surface and no layer. Zero sizes mean 1280 by 720. */
+scoria_status scoria_view_create_surface(scoria_engine engine, const char *surface, uint32_t width,
+                                         uint32_t height, scoria_view *view);
+
+/* Adds a last surface. The camera stays: set it again for its default. */
+scoria_status scoria_view_add_surface(scoria_view view, const char *surface);
+
+/* If its "texture" stays the same, so does the cache of that. */
+scoria_status scoria_view_set_surface(scoria_view view, uint32_t index, const char *surface);
+
+/* Writes the size of the text with its terminator, and the text if it fits. Otherwise that is empty. */
+scoria_status scoria_view_get_surface(scoria_view view, uint32_t index, char *text, size_t capacity,
+                                      size_t *size);
+
+/* Later surfaces move down by one. A view keeps at least one layer or surface. */
+scoria_status scoria_view_remove_surface(scoria_view view, uint32_t index);
+
+/* Whether a pixel of a surface is red if its ray has missed the texture's cache. */
+scoria_status scoria_view_show_misses(scoria_view view, scoria_bool show);
+
+/* The counts are of the latest frame, for all the view's textures together. */
+typedef struct scoria_surface_report {
+    size_t struct_size;
+    uint32_t surface_count;
+    scoria_bool show_misses;
+    uint32_t misses;     /* Rays that had to compute a texture. */
+    uint32_t insertions; /* Cells that entered a cache, */
+    uint32_t deletions;  /* and cells that fell out of one. */
+    uint32_t capacity;   /* The cells that the caches have room for, */
+    uint32_t ages[16];   /* and how many of those that they hold have each age. */
+} scoria_surface_report;
+
+/* Waits for the latest frame. */
+scoria_status scoria_view_get_surface_report(scoria_view view, scoria_surface_report *report);
+
+/* ---- Processing ----
+
+   Operators and measurements read any region of any level, in tiles, within their own share of the
+   budgets. Scoria's threads submit this work, so on your own device it needs lock_queue and
+   unlock_queue. */
+
+/* Outside the volume, the nearest voxel repeats. */
+typedef uint32_t scoria_operator;
+enum {
+    SCORIA_OPERATOR_GAUSSIAN = 1,  /* A blur, truncated at 4 sigma. */
+    SCORIA_OPERATOR_SOBEL = 2,     /* The length of the gradient. */
+    SCORIA_OPERATOR_MEDIAN = 3,
+    SCORIA_OPERATOR_THRESHOLD = 4, /* Labels: 1 from min to max, and 0 elsewhere. */
+    SCORIA_OPERATOR_KERNEL = 5     /* Your own function; see scoria_kernel.glsl. */
+};
+
+typedef struct scoria_process {
+    size_t struct_size;
+    scoria_operator op;
+    uint32_t median_size;         /* The side of the cube: 3, 5 or 7. Default: 3. */
+    double sigma[3];              /* In voxels, up to 64. Default: 1 along each axis. */
+    double min;                   /* Physical values, both included. Neither has a default, and */
+    double max;                   /* either may be infinite. */
+    const char *kernel_file;      /* A kernel is one of these three: a file of GLSL or SPIR-V, */
+    const char *kernel_glsl;      /* the text of GLSL, for which glslc is run, */
+    const uint32_t *kernel_spirv; /* or SPIR-V. */
+    size_t kernel_words;
+    uint32_t halo[3];             /* How far the kernel looks along x, y and z. */
+    uint32_t level;
+    uint32_t first[3];            /* The region of that level. */
+    uint32_t size[3];             /* Default: all of it. */
+    scoria_bool one_channel;      /* Default: all channels and all time points. */
+    uint32_t channel;
+    scoria_bool one_time;
+    uint32_t time;
+    scoria_voxel_type voxel_type; /* Default: the input's; FLOAT32 after SOBEL, UINT8 after THRESHOLD. */
+    uint32_t time_slice_us;       /* The longest that views wait for the GPU. Default: 8000. */
+} scoria_process;
+
+/* Makes a transient result: a volume that lies where the region does, and whose bricks are computed
+   whenever they are needed. Show it, read it, or pass it here again to chain operators. Once the
+   engine is destroyed, reading it fails. */
+scoria_status scoria_volume_process(scoria_engine engine, scoria_volume volume, const scoria_process *process,
+                                    scoria_volume *result);
+
+/* Work on a thread of its own. It is destroyed with its engine, if not before. */
+typedef struct scoria_job { uint64_t id; } scoria_job;
+
+/* Starts writing the result to a .scoria, .ome.zarr, .nrrd or .raw, which appears when it is whole. */
+scoria_status scoria_job_process_to(scoria_engine engine, scoria_volume volume, const scoria_process *process,
+                                    const char *output, scoria_bool replace, scoria_job *job);
+
+/* Starts writing the result over its region of the store that the volume was opened from, in the
+   store's type, by one atomic commit. Open volumes stay as they were: open the store again. */
+scoria_status scoria_job_process_in_place(scoria_engine engine, scoria_volume volume,
+                                          const scoria_process *process, scoria_job *job);
+
+typedef struct scoria_measure {
+    size_t struct_size;
+    scoria_view seen_by;     /* If not null, only what this view has in its picture is counted, */
+    uint32_t layer;          /* of this layer, which shows the volume, and at the layer's time. */
+    uint32_t level;
+    uint32_t first[3];       /* The region of that level. */
+    uint32_t size[3];        /* Default: all of it. */
+    scoria_bool one_channel; /* Default: all channels, with their correlations. */
+    uint32_t channel;
+    uint32_t time;
+    uint32_t bins;           /* Default: 256. */
+    double range[2];         /* Of the bins. Default: min to max, or one each for 8-bit values. */
+    uint64_t time_slice_us;  /* Default: 8000. */
+} scoria_measure;
+
+scoria_status scoria_job_measure(scoria_engine engine, scoria_volume volume, const scoria_measure *measure,
+                                 scoria_job *job);
+
+typedef struct scoria_job_progress {
+    size_t struct_size;
+    uint64_t done;     /* Bytes of voxels. */
+    uint64_t total;    /* 0 until it is known. */
+    scoria_bool ended; /* Well or not; scoria_job_wait tells. */
+    uint32_t reserved;
+} scoria_job_progress;
+
+scoria_status scoria_job_get_progress(scoria_job job, scoria_job_progress *progress);
+
+/* Asks it to stop. Unless it is just ending, it gives SCORIA_ERROR_CANCELLED and changes no file. */
+scoria_status scoria_job_cancel(scoria_job job);
+
+/* Waits for its end, and returns its status, as often as you ask. Other threads may cancel meanwhile. */
+scoria_status scoria_job_wait(scoria_job job);
+
+/* Cancels it, and waits until it has stopped. */
+scoria_status scoria_job_destroy(scoria_job job);
+
+/* Physical values, without NaN and infinities. With a count of 0, min, max and mean are NaN. */
+typedef struct scoria_measurement {
+    size_t struct_size;
+    uint64_t count;
+    double min;
+    double max;
+    double sum;
+    double mean;
+    double histogram_range[2];
+    uint32_t bins;
+    scoria_bool whole;     /* The values are unscaled integers, and the next three hold them exactly: */
+    uint64_t whole_min[2]; /* 128 bits in two's complement, the low half first. */
+    uint64_t whole_max[2];
+    uint64_t whole_sum[2];
+} scoria_measurement;
+
+/* These three wait for a job of scoria_job_measure. `count` is the room that you have. */
+scoria_status scoria_job_get_measurement(scoria_job job, uint32_t channel, scoria_measurement *measurement);
+scoria_status scoria_job_get_histogram(scoria_job job, uint32_t channel, uint64_t *bins, size_t count);
+/* Pearson's coefficients of two or more channels, row by row; NaN where a channel is constant. */
+scoria_status scoria_job_get_correlation(scoria_job job, double *matrix, size_t count);
 
 #ifdef __cplusplus
 }

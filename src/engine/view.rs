@@ -2,8 +2,8 @@
 
 use super::hub::{Hub, SharedHub};
 use super::painter::Painter;
-use super::policies::sights;
 use super::report::FrameReport;
+use super::sights;
 use crate::error::{Error, Result};
 use crate::gpu::Ticket;
 use crate::render::{Canvas, HostFrame, HostImages, Mode, Scene, Setup};

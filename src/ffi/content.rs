@@ -7,7 +7,7 @@ use super::call::{Failure, Outcome, Status, call};
 use super::handles::Handle;
 use super::pointers::{Bool, In, Out, Text, given, tagged};
 use super::volume::OpenOptions;
-use crate::engine::content::surface_from_keys;
+use crate::engine::surface_from_keys;
 use crate::{Engine, Scene, Surface, TextureReport, View, Volume};
 
 type Combination = u32;

@@ -61,6 +61,12 @@ impl DrawArgs {
         Ok((engine.map_err(Failure::of_arguments)?, scene))
     }
 
+    /// As [`start`](Self::start), for work on the first layer.
+    pub fn start_with_layer(&self) -> Outcome<(Engine, Scene)> {
+        let (engine, scene) = self.start()?;
+        Ok((engine, with_layer(scene)?))
+    }
+
     pub fn engine_options(&self) -> EngineOptions {
         let mut options = EngineOptions::default();
         options.gpu_budget = self.gpu_budget;
@@ -88,6 +94,13 @@ impl DrawArgs {
         scene.size = self.size.unwrap_or(scene.size);
         scene.camera = scene.default_camera(scene.camera.fov_y_deg);
         Ok(scene)
+    }
+}
+
+pub fn with_layer(scene: Scene) -> Outcome<Scene> {
+    match scene.layers.is_empty() {
+        true => Err(Failure::usage("this needs a volume, and the scene has only surfaces")),
+        false => Ok(scene),
     }
 }
 

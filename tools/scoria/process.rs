@@ -9,7 +9,7 @@ use scoria::{
 };
 use serde_json::json;
 
-use crate::engine_args::{DrawArgs, is_scene, milliseconds};
+use crate::engine_args::{DrawArgs, is_scene, milliseconds, with_layer};
 use crate::outcome::{Failure, Outcome, print};
 use crate::{process_report, progress};
 
@@ -112,6 +112,7 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
             true => args
                 .draw
                 .scene_of(&args.draw.input, &open)
+                .and_then(with_layer)
                 .map(|scene| (scene.layers[0].volume.clone(), Some(scene))),
             false => Volume::open_with(&args.draw.input, &open)
                 .map(|volume| (volume, None))

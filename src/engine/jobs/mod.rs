@@ -14,7 +14,7 @@ pub use measure::{Measure, Measurement};
 use super::Engine;
 use super::hub::Pace;
 use crate::error::{Error, Result};
-pub use crate::process::{ChannelMeasurement, Kernel, Operator, Process, VoxelBox, WholeNumbers};
+use crate::process::{Process, VoxelBox};
 use crate::source::{ConvertOptions, OpenOptions, Revision, Volume};
 
 /// Scoria's own threads do this work, so an engine on a host's device needs a

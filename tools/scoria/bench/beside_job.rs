@@ -13,7 +13,7 @@ use crate::outcome::Outcome;
 const SLICE: Duration = Duration::from_millis(8);
 
 pub fn run(args: &Args) -> Outcome {
-    let (engine, scene) = args.draw.start()?;
+    let (engine, scene) = args.draw.start_with_layer()?;
     let (mut view, volume) = (engine.view(&scene)?, &scene.layers[0].volume);
     view.render()?;
     let mut frame = || {

@@ -48,7 +48,7 @@ pub struct PolicyArgs {
 
 pub fn run(Args { json, draw, tour, policies: args, .. }: &Args) -> Outcome {
     tour.plot.iter().try_for_each(|path| check_output(path, &["svg"], &draw.input))?;
-    let scene = draw.scene_of(&draw.input, &draw.open.options())?;
+    let scene = crate::engine_args::with_layer(draw.scene_of(&draw.input, &draw.open.options())?)?;
     let contests = if args.live {
         args.paths(&scene)?.into_iter().map(|path| args.live_contest(path, draw)).collect::<Outcome<_>>()?
     } else if args.replay.is_empty() {

@@ -28,7 +28,7 @@ struct Soak {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let (engine, home) = args.draw.start()?;
+    let (engine, home) = args.draw.start_with_layer()?;
     let (folder, options) = (
         tempfile::tempdir().map_err(|cause| Failure::new(format!("no folder for a copy: {cause}")))?,
         args.draw.engine_options(),
@@ -53,10 +53,8 @@ pub fn run(args: &Args) -> Outcome {
 
 impl Soak {
     fn new(engine: Engine, home: Scene, budgets: [f64; 2], path: &std::path::Path) -> Outcome<Self> {
-        let (volume, mut corner) = (
-            &home.layers.first().ok_or_else(|| Failure::usage("a soak needs a volume"))?.volume,
-            Process::new([Operator::Gaussian { sigma: [0.0; 3] }]),
-        );
+        let volume = &home.layers[0].volume;
+        let mut corner = Process::new([Operator::Gaussian { sigma: [0.0; 3] }]);
         corner.region =
             Some(VoxelBox { first: [0; 3], size: volume.info().size.map(|side| side.min(2 * REGION_SIDE)) });
         corner.time = Some(0);

@@ -53,10 +53,7 @@ struct Tour {
 pub fn run(Args { json, draw, tour: args, .. }: Args, started: Instant) -> Outcome {
     args.timeline.iter().try_for_each(|path| check_output(path, &["json", "csv"], &draw.input))?;
     args.plot.iter().try_for_each(|path| check_output(path, &["svg"], &draw.input))?;
-    let (engine, scene) = draw.start()?;
-    if scene.layers.is_empty() {
-        return Err(Failure::usage("a tour is of a volume, and this scene has only surfaces; use --orbit"));
-    }
+    let (engine, scene) = draw.start_with_layer()?;
     let (input, device) = (scoria::public_name(&draw.input), engine.device().name);
     let route = Route::plan(&engine, &scene, args.frames)?;
     forget(&engine, &scene.layers)?;

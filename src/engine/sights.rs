@@ -7,7 +7,7 @@ use crate::source::Volume;
 use crate::stream::{Sight, TexelCode};
 
 /// The sights of each volume that is drawn.
-pub(in crate::engine) fn of(scene: &Scene, setup: &Setup) -> Vec<(Volume, Vec<Sight>)> {
+pub(super) fn of(scene: &Scene, setup: &Setup) -> Vec<(Volume, Vec<Sight>)> {
     let mut volumes: Vec<(Volume, Vec<Sight>)> = Vec::new();
     let panes = panes(scene);
     for layer in scene.layers.iter().filter(|layer| layer.visible) {
