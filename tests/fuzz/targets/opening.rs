@@ -2,17 +2,17 @@
 
 use std::path::Path;
 
-use scoria::{ConvertOptions, OpenOptions};
+use scoria::ConvertOptions;
 
 /// A small file may well describe a huge volume, which takes long to read and is no fault.
 const MOST_VALUES: f64 = 1e5;
 
 pub fn open_and_read(input: &Path) {
-    let Ok(found) = scoria::inspect(input, &OpenOptions::default()) else { return };
+    let mut options = ConvertOptions::default();
+    options.open.cache_dir = Some(input.with_file_name("cache"));
+    let Ok(found) = scoria::inspect(input, &options.open) else { return };
     let counts = found.info.size.into_iter().chain([found.info.channels, found.info.timepoints]);
     if counts.map(f64::from).product::<f64>() <= MOST_VALUES {
-        let mut options = ConvertOptions::default();
-        options.open.cache_dir = Some(input.with_file_name("cache"));
         let _ = scoria::convert(input, input.with_file_name("voxels.raw"), &options);
     }
 }

@@ -1,4 +1,4 @@
-//! The `.scoria` store.
+//! The `.scoria` store and octree.
 
 #![no_main]
 
@@ -6,7 +6,8 @@ mod opening;
 
 /// The first cases must be written by this build, whose checksums are all 0.
 fn write_seeds() {
-    for (name, input) in [("scalar", "pattern:40x3x2"), ("color", "mandelbulb:5")] {
+    let points = concat!(env!("CARGO_MANIFEST_DIR"), "/seeds/text.ply");
+    for (name, input) in [("scalar", "pattern:40x3x2"), ("color", "mandelbulb:5"), ("points", points)] {
         let seed = format!("{}/corpus/store/{name}.scoria", env!("CARGO_MANIFEST_DIR"));
         let _ = scoria::convert(input, seed, &Default::default());
     }
