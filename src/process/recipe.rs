@@ -83,6 +83,9 @@ impl Recipe {
         let (info, finish) =
             (&mut self.info, &mut self.steps.last_mut().expect("there is an operator").finish);
         if in_place {
+            if process.operators.iter().any(|operator| matches!(operator, Operator::Threshold { .. })) {
+                check_room_for_labels(&before)?;
+            }
             finish[0] *= (info.slope / before.slope) as f32;
             finish[1] = ((info.intercept - before.intercept) / before.slope) as f32;
             *info = before;
@@ -191,4 +194,21 @@ fn whole_range(voxel_type: VoxelType) -> Option<[f32; 2]> {
     let values = 256f32.powi(voxel_type.bytes() as i32);
     let lowest = if is_signed(voxel_type) { -values / 2.0 } else { 0.0 };
     (!is_float(voxel_type)).then_some([lowest, lowest + values - 1.0])
+}
+
+/// Slope and intercept may round 0 and 1 to the same stored value, and the voxels would be gone for nothing.
+fn check_room_for_labels(info: &VolumeInfo) -> Result<()> {
+    let holds = |[low, high]: [f32; 2]| {
+        let stored = [0.0, 1.0].map(|label| (label - info.intercept) / info.slope);
+        stored.iter().all(|value| {
+            (value - value.round()).abs() < 1e-3 && (low..=high).contains(&(value.round() as f32))
+        })
+    };
+    match whole_range(info.voxel_type).is_none_or(holds) {
+        true => Ok(()),
+        false => Err(Error::invalid(format!(
+            "with a slope of {} and an intercept of {}, the store cannot hold the labels 0 and 1; name an output",
+            info.slope, info.intercept
+        ))),
+    }
 }

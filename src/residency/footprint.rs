@@ -131,6 +131,12 @@ impl Footprint {
         Self { pool, batch_bricks: self.batch_bricks.min(pool.slots), ..self.clone() }
     }
 
+    /// The same tables, beside a pool that has so many bytes less.
+    pub(super) fn with_less_room(&self, bytes: u64) -> Option<Self> {
+        let room = PoolRoom { bytes: self.room.bytes.checked_sub(bytes)?, ..self.room };
+        Some(Self { room, ..self.with_pool(PoolShape::best(&self.slot, &room)?) })
+    }
+
     pub fn slots(&self) -> u32 {
         self.pool.slots
     }

@@ -107,14 +107,18 @@ impl Residency {
         let plan = |budget| {
             Footprint::new(feed.source.pyramid(), feed.source.info().stacks(), feed.slot, budget, &limits)
         };
-        let mut footprint = plan(budget)?;
+        let planned = plan(budget)?;
+        let mut footprint = planned.clone();
         let mut held_back = 0;
         while kind == PoolKind::Dense
             && let needed = footprint.bytes() + BrickPool::padding(&gpu.device, &feed.slot, &footprint.pool)?
             && needed > budget
         {
             held_back += (needed - budget).max(budget / 64);
-            footprint = plan(budget.saturating_sub(held_back))?;
+            // The tables give way only when the pool cannot.
+            footprint = planned
+                .with_less_room(held_back)
+                .map_or_else(|| plan(budget.saturating_sub(held_back)), Ok)?;
         }
         let pool =
             match old_pool.map_or(Ok(None), |pool| pool.refit(&mut gpu.queues, &feed.slot, &footprint))? {

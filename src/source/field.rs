@@ -16,6 +16,13 @@ pub(crate) enum Recipe {
 }
 
 impl Recipe {
+    pub fn instances(&self) -> &[Instance] {
+        match self {
+            Self::Points(_) => &[],
+            Self::Graph(_, instances) => instances,
+        }
+    }
+
     /// Whether its values are sums of the kernels of points.
     pub fn is_of_points(&self) -> bool {
         match self {
@@ -68,6 +75,7 @@ pub(super) struct Evaluated<F> {
     recipe: Recipe,
     info: VolumeInfo,
     pyramid: Pyramid,
+    is_distant: bool,
 }
 
 impl<F: Field> Evaluated<F> {
@@ -90,7 +98,8 @@ impl<F: Field> Evaluated<F> {
         let geometry = Geometry { axes: Geometry::from_spacing([spacing; 3]).axes, origin, ..kind.geometry };
         let info = VolumeInfo { size: size.as_uvec3().into(), geometry, ..kind };
         info.check()?;
-        Ok(Self { field, recipe, pyramid: Pyramid::new(&info), info })
+        let is_distant = recipe.instances().iter().any(|instance| instance.volume.source().is_distant());
+        Ok(Self { field, recipe, pyramid: Pyramid::new(&info), info, is_distant })
     }
 
     fn lattice(&self, brick: BrickId, voxels: Block) -> Lattice {
@@ -135,6 +144,10 @@ impl<F: Field> BrickSource for Evaluated<F> {
 
     fn notes(&self) -> Vec<String> {
         self.field.notes()
+    }
+
+    fn is_distant(&self) -> bool {
+        self.is_distant
     }
 
     fn recipe(&self) -> Option<&Recipe> {

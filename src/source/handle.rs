@@ -87,6 +87,26 @@ impl Volume {
         self.derivation.as_ref().map(|(origin, _)| &**origin)
     }
 
+    /// The volumes that it is directly made from.
+    fn parts(&self) -> impl Iterator<Item = &Self> {
+        let instances = self.recipe().map_or(&[][..], Recipe::instances);
+        instances.iter().map(|instance| &instance.volume).chain(self.origin())
+    }
+
+    /// Whether all its voxels come from inputs that have a name, without a job in between.
+    pub(crate) fn is_stored(&self) -> bool {
+        let is_graph = matches!(self.recipe(), Some(Recipe::Graph(..)));
+        self.input.is_some() || is_graph && self.parts().all(Self::is_stored)
+    }
+
+    /// Whether it is made from a volume that has changed. If so, it and all in between drop what they keep.
+    pub(crate) fn forget_if_made_from(&self, changed: &Self) -> bool {
+        let is_stale =
+            self.parts().filter(|&part| part == changed || part.forget_if_made_from(changed)).count() > 0;
+        self.source.working_set().filter(|_| is_stale).inspect(|set| set.clear());
+        is_stale
+    }
+
     /// What computes it, if that is an `S`.
     pub(crate) fn derived_by<S: Any>(&self) -> Option<&S> {
         self.derivation.as_ref()?.1.downcast_ref()

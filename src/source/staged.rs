@@ -50,6 +50,12 @@ impl Staged {
     pub fn commit(self) -> Result<()> {
         let Self { file, partial, replace } = self;
         file.sync()?;
+        // An edit in place would go on in a file that has no name any more.
+        let old = file.path.is_file().then(|| File::open(&file.path).ok()).flatten();
+        if let Some(Err(std::fs::TryLockError::WouldBlock)) = old.as_ref().map(File::try_lock_shared) {
+            let problem = "another writer is changing this file; wait until it has finished";
+            return Err(Error::new(ErrorKind::Io, problem).about(file.path.display()));
+        }
         let named = if replace { partial.persist(&file.path) } else { partial.persist_noclobber(&file.path) };
         named.map_err(|failure| match failure.error.kind() {
             io::ErrorKind::AlreadyExists => exists(&file.path),

@@ -90,6 +90,8 @@ pub(crate) struct Feed {
     pub slot: SlotShape,
     /// Whether it reads a file. A program's own source, or a job, may do better at the next try.
     pub is_stored: bool,
+    /// Whether its bricks take turns on the GPU, where a guess would hold up what is wanted.
+    pub is_transient: bool,
     load_nanoseconds: AtomicU64,
 }
 
@@ -101,6 +103,7 @@ impl Feed {
             code,
             source,
             is_stored: false,
+            is_transient: false,
             load_nanoseconds: 0.into(),
         }
     }
@@ -190,6 +193,11 @@ impl Feed {
             }
             None => Outline::UNKNOWN,
         })
+    }
+
+    /// Whether the source gives up on reads that nobody wants any more.
+    pub fn may_drop_reads(&self) -> bool {
+        self.source.is_distant() || self.source.working_set().is_some()
     }
 
     /// Keeps a failure that spoils only its own brick, and passes on one that may go away.

@@ -9,7 +9,7 @@ use super::loader::{ClientId, FeedId, Key};
 use super::policy::{Moment, Policy};
 use super::ram::{Claim, RamCache, Stay, Tier};
 use super::sight::Sight;
-use super::trace::Recorder;
+use super::trace::{Recorder, shape};
 use super::watch::{Access, Plan, Pool, Watch};
 use crate::volume::BrickId;
 
@@ -72,7 +72,11 @@ impl Stock {
         self.recorder.iter_mut().for_each(|recorder| recorder.write(&self.watches[index]));
         self.ram.clock += 1;
         self.watches[index].begin(sights);
-        self.watches[index].is_recorded = self.recorder.is_some();
+        // A trace tells volumes apart by their shape alone.
+        let is_twin =
+            |other: &Watch| other.client == view.1 && shape(&other.grid) == shape(&self.watches[index].grid);
+        self.watches[index].is_recorded =
+            self.recorder.is_some() && !self.watches[..index].iter().any(is_twin);
         self.consult(index, &[], pool, &mut plan);
         self.pruned(view.0, plan, pool)
     }

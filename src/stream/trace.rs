@@ -32,7 +32,7 @@ struct Line {
     bricks: Vec<[u32; 6]>,
 }
 
-fn shape(grid: &Grid) -> [u32; 4] {
+pub(super) fn shape(grid: &Grid) -> [u32; 4] {
     grid.pyramid.level(Level(0)).size.extend(grid.stacks).into()
 }
 

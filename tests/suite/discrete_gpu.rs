@@ -10,7 +10,7 @@ use crate::reference;
 use crate::simulation::{Simulation, pass, rerun};
 
 const SEEDS: u64 = 243;
-const GPU_BUDGET: u64 = 4 << 20;
+const GPU_BUDGET: u64 = 6 << 20;
 /// The validation layer takes a failed submission to be running for ever. The simulation has checks of its own.
 const UNVALIDATED: (&str, &str) = ("SCORIA_VALIDATION", "0");
 const DROPPED_WAIT: &str = "SIMULATION_DROPPED_WAIT";
@@ -24,7 +24,7 @@ struct Workload {
 
 impl Workload {
     fn new() -> Self {
-        let array = fractions([96, 64, 33], waves);
+        let array = fractions([128, 96, 33], waves);
         let scene = changed(&open(&array), |scene| (scene.size, scene.step) = ([16, 12], 2.0));
         Self { picture: reference::picture(&array, &scene), array, scene }
     }
@@ -46,11 +46,12 @@ impl Workload {
         let first = [seed as u32 % 88, seed as u32 % 56, 30];
         let mut measure = Measure::default();
         measure.region = Some(VoxelBox { first, size: [8, 8, 3] });
+        // In so small a budget a job gives the view a new pool, which has to be bound.
         let job = engine.measure(&self.scene.layers[0].volume, &measure)?;
         for round in 0..2 {
             view.draw()?;
             let spread = |step: u32| (seed as u32 + 7 * round + 1) * step;
-            let probes = [1, 2, 3].map(|n| [spread(37 * n) % 96, spread(23 * n) % 64, spread(11 * n) % 33]);
+            let probes = [1, 2, 3].map(|n| [spread(37 * n) % 128, spread(23 * n) % 96, spread(11 * n) % 33]);
             assert_eq!(reader.voxels(0, 0, 0, &probes)?, probes.map(|at| self.stored(at)), "seed {seed}");
         }
         assert!(view.render()?.complete);
@@ -66,10 +67,6 @@ impl Workload {
         assert_eq!(engine.device().kind, "discrete");
         let _keeps_the_cache = engine.reader(&self.scene.layers[0].volume).unwrap();
         for seed in 0..SEEDS {
-            // A new budget gives a new pool, which has to be bound.
-            if seed % 4 == 0 {
-                engine.set_budgets(Some(GPU_BUDGET + seed % 3 * (128 << 10)), None).unwrap();
-            }
             simulation.reseed(seed);
             self.run(&engine, seed).unwrap();
         }

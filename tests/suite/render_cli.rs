@@ -166,7 +166,7 @@ fn a_truncated_or_corrupt_store_is_refused_by_name() {
     refuse(&folder, &["scene.json"], 1, &["scan.scoria", "truncated"]);
     bytes[middle] ^= 1;
     fs::write(&store, bytes).unwrap();
-    refuse(&folder, &["scene.json"], 1, &["scan.scoria", "corrupt"]);
+    fail(folder.path(), &["render", "scene.json", "-o", "rest.png"], 1, &["scan.scoria", "corrupt"]);
 }
 
 #[test]

@@ -123,13 +123,14 @@ fn an_impossible_description_is_refused_despite_its_checksum() {
 
 #[test]
 fn a_corrupt_brick_is_reported_and_left_out_and_the_rest_is_drawn() {
-    let array = fractions([96, 8, 32], waves);
+    let array = fractions([96, 32, 32], waves);
     let (mut scene, folder) = open_stored(&array);
-    look_along(&mut scene, centre([96, 8, 32]).into(), DVec3::Y, DVec3::Z, 2.0);
+    look_along(&mut scene, centre([96, 32, 32]).into(), DVec3::Y, DVec3::Z, 2.0);
     scene.size[0] = 48;
     let (path, engine) = (folder.path().join("scan.scoria"), engine());
     let (whole, mut bytes) = (render(&engine, &scene), StoreFile::read(&path));
-    let (side, record) = (scene.layers[0].volume.brick_size()[0] as usize, bytes.record(0));
+    assert_eq!(scene.layers[0].volume.brick_size(), [32; 3]);
+    let record = bytes.record(0);
     let content = u64::from_le_bytes(bytes.bytes[record..][..8].try_into().unwrap()) as usize;
     for damaged in [content, record] {
         bytes.bytes[damaged] ^= 1;
@@ -146,7 +147,7 @@ fn a_corrupt_brick_is_reported_and_left_out_and_the_rest_is_drawn() {
         poll(|| draw(&mut view));
         assert_eq!(view.report().unwrap().missing_bricks, 1);
         for (index, (found, right)) in view.pixels().unwrap().chunks(4).zip(whole.chunks(4)).enumerate() {
-            assert_eq!(found, if index % 48 < side / 2 { &[0, 0, 0, 255] } else { right }, "pixel {index}");
+            assert_eq!(found, if index % 48 < 16 { &[0, 0, 0, 255] } else { right }, "pixel {index}");
         }
         let mut reader = engine.reader(&scene.layers[0].volume).unwrap();
         assert_eq!(reader.voxels(0, 0, 0, &[[1, 1, 1]]).unwrap_err().kind(), ErrorKind::Data);

@@ -178,7 +178,7 @@ impl Bench {
             return Ok(false);
         }
         // The turn begins once the bricks are in RAM.
-        self.hub.loader.wait(id, missed as usize);
+        self.hub.loader.wait_while(id, missed as usize, || pace.check())?;
         let (slice, before) = (self.turns.take(pace)?, self.hub.statistics);
         self.hub.admit_requested(id)?;
         // An empty pass, after which the GPU tells how long that took.

@@ -167,7 +167,7 @@ impl Hub {
     pub fn invalidate_with_results(&mut self, volume: &Volume, first: UVec3, last: UVec3) -> Result<()> {
         self.workshop().map_or(Ok(()), |workshop| workshop.invalidate(volume, first, last))?;
         let results =
-            self.caches.values().map(|cache| &cache.volume).filter(|it| it.origin() == Some(volume));
+            self.caches.values().map(|cache| &cache.volume).filter(|it| it.forget_if_made_from(volume));
         for result in results.cloned().collect::<Vec<_>>() {
             self.invalidate(&result, UVec3::ZERO, UVec3::from(result.info().size) - 1)?;
         }
@@ -337,7 +337,7 @@ impl Hub {
 impl Cache {
     fn new(volume: &Volume) -> Self {
         let mut feed = Feed::new(volume.source().clone());
-        feed.is_stored = volume.input().is_some();
+        (feed.is_stored, feed.is_transient) = (volume.is_stored(), volume.origin().is_some());
         let mut cache = Self {
             volume: volume.clone(),
             feed: Arc::new(feed),

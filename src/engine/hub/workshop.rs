@@ -82,7 +82,7 @@ impl Workshop {
 
     pub fn invalidate(&self, volume: &Volume, first: UVec3, last: UVec3) -> Result<()> {
         let (mut floor, _urgent) = self.enter_urgently();
-        floor.bench.as_mut().map_or(Ok(()), |bench| bench.hub.invalidate(volume, first, last))
+        floor.bench.as_mut().map_or(Ok(()), |bench| bench.hub.invalidate_with_results(volume, first, last))
     }
 
     fn enter_urgently(&self) -> (MutexGuard<'_, Floor>, Presence<'_>) {

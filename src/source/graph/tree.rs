@@ -90,6 +90,10 @@ impl Planter {
 
     fn node(&mut self, instance: &Instance, group: DAffine3, depth: usize) -> Result<Node> {
         let Instance { volume, channel, time, range: [zero, one], bounds, transform } = instance;
+        // A job on the graph would wait for itself.
+        if volume.origin().is_some() {
+            return Err(Error::invalid("a transient result cannot be combined; save it first"));
+        }
         let to_world = group
             * DAffine3::from_cols_array_2d(&std::array::from_fn(|column| transform.map(|row| row[column])));
         let (info, ramp) = (volume.info(), [(one - zero).recip(), -zero / (one - zero)]);

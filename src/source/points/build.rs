@@ -101,7 +101,7 @@ fn gather(
         for (spread, &value) in spreads.iter_mut().zip(&point) {
             (spread.low, spread.high) = (spread.low.min(value), spread.high.max(value));
             spread.is_whole &= value == f64::from(value as i32);
-            if value > 0.0 {
+            if value > 0.0 && value.is_finite() {
                 (spread.sum, spread.count) = (spread.sum + value, spread.count + 1);
             }
         }

@@ -88,13 +88,18 @@ fn name_columns(title: &str, separator: Option<char>, numeric: &[bool]) -> (Vec<
     let (count, is_named) = (numeric.len(), titles.len() == numeric.len());
     let name =
         |column: usize| if is_named { titles[column].to_owned() } else { format!("column {}", column + 1) };
-    let find = |axis| (0..count).find(|&column| name(column).eq_ignore_ascii_case(axis));
+    let find = |axis| (0..count).find(|&column| without_unit(&name(column)).eq_ignore_ascii_case(axis));
     let axes = ["x", "y", "z"].into_iter().map(find).collect::<Option<Vec<_>>>().unwrap_or(vec![0, 1, 2]);
     let others: Vec<_> =
         (0..count).filter(|&column| !axes.contains(&column) && (numeric[column] || !is_named)).collect();
     let mut targets = vec![None; count];
     axes.iter().chain(&others).enumerate().for_each(|(target, &column)| targets[column] = Some(target));
     (targets, others.into_iter().map(name).collect())
+}
+
+/// `X (m)` and `x[mm]` name the axis x.
+fn without_unit(name: &str) -> &str {
+    name.split(['(', '[']).next().unwrap_or(name).trim()
 }
 
 impl PointReader for Xyz {

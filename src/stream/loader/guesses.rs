@@ -53,7 +53,7 @@ impl Loader {
     fn adopt(&mut self, (id, client): (FeedId, ClientId), feed: &Arc<Feed>, Plan { tiles, guesses }: Plan) {
         let job = |item, worth| Job { key: (id, item), client, feed: feed.clone(), guess: Some(worth) };
         self.recall(false);
-        if let Some(guesses) = guesses {
+        if let Some(guesses) = guesses.filter(|_| !feed.is_transient) {
             self.guesses.retain(|job| (job.key.0, job.client) != (id, client));
             let bricks = guesses.into_iter().map(|guess| job(Item::Brick(guess.brick), guess.worth));
             self.guesses.splice(..0, bricks);

@@ -25,6 +25,7 @@ const MOST_THREADS: usize = 16;
 const DOWNLOAD_THREADS: usize = 32;
 /// A brick may be missing from a few lists of requests and still be needed.
 const GRACE: Duration = Duration::from_millis(250);
+const ASK_EVERY: Duration = Duration::from_millis(20);
 
 /// Tells the volumes that share a loader apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -176,17 +177,22 @@ impl Loader {
     /// Blocks until `count` of a volume's wanted items are in RAM, or as many as will come. Returns
     /// whether [`deliver`](Self::deliver) has anything to say.
     pub fn wait(&mut self, id: FeedId, count: usize) -> bool {
+        self.wait_while(id, count, || Ok(())).unwrap_or(false)
+    }
+
+    /// As [`wait`](Self::wait), but asks now and then whether to go on, and if not drops the volume's loads.
+    pub fn wait_while(&mut self, id: FeedId, count: usize, go_on: impl Fn() -> Result<()>) -> Result<bool> {
         loop {
             self.receive();
             let mine = || self.wanted.iter().filter(|job| job.key.0 == id).take(count);
             let (any, coming) =
                 (mine().next().is_some(), mine().any(|job| self.flights.contains_key(&job.key)));
             if self.failures.contains_key(&id) || !coming {
-                return any || self.failures.contains_key(&id);
+                return Ok(any || self.failures.contains_key(&id));
             }
-            match self.results.1.recv() {
+            match self.results.1.recv_timeout(ASK_EVERY) {
                 Ok((job, result)) => self.land(job, result),
-                Err(_) => return false,
+                Err(_) => go_on().inspect_err(|_| self.cancel(id))?,
             }
         }
     }
@@ -304,9 +310,7 @@ impl Loader {
                 return;
             }
             // The download was dropped just before the brick was wanted again.
-            Err(failure)
-                if wanted && failure.kind() == ErrorKind::Cancelled && job.feed.source.is_distant() =>
-            {
+            Err(failure) if wanted && failure.kind() == ErrorKind::Cancelled && job.feed.may_drop_reads() => {
                 return self.launch(Job { guess: None, ..job });
             }
             Err(failure) if wanted => {

@@ -46,7 +46,7 @@ fn table(title: &str, separator: &str, end: &str) -> String {
 fn every_way_to_write_points_gives_the_same_colours() {
     let folder = tempfile::tempdir().unwrap();
     let wide = |text: String| text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let files: [(&str, Vec<u8>); 10] = [
+    let files: [(&str, Vec<u8>); 11] = [
         ("plain.xyz", table("", " ", "\n").into()),
         ("text.ply", ply("ascii", "\n")),
         ("windows.ply", ply("ascii", "\r\n")),
@@ -54,6 +54,13 @@ fn every_way_to_write_points_gives_the_same_colours() {
         ("big.scan", ply("binary_big_endian", "\n")),
         ("counted.pts", table("200\r\n", "\t", "\r\n\r\n").into()),
         ("named.csv", table("\u{feff}A survey\n//X,Y,Z,R,G,B\n", ", ", "\n").into()),
+        (
+            "units.csv",
+            table("n,X (m),y[m],Z (m),r,g,b\n", ",", "\n")
+                .replace("\n", "\n7,")
+                .trim_end_matches("7,")
+                .into(),
+        ),
         ("german.csv", table("x;y;z;r;g;b;note\n", ";", ";\"a; b\"\n").replace('.', ",").into()),
         ("wide.xyz", wide(table("\u{feff}# notes\r\n", " ", "\r\n"))),
         ("gaps.xyz", (table("", "  ", "\r") + "nan nan nan 0 0 0").into()),

@@ -181,3 +181,19 @@ fn a_full_disk_leaves_the_store_as_it_was() {
         assert!(sound(&path) == array.bytes);
     }
 }
+
+#[test]
+fn labels_that_the_stores_scale_cannot_hold_are_refused_and_so_is_replacing_it_during_an_edit() {
+    let (folder, mut info) = (tempfile::tempdir().unwrap(), VolumeInfo::new([9; 3], VoxelType::I16));
+    info.slope = 4.0;
+    let path = folder.path().join("scan.scoria");
+    scan(info, [-50.0, 50.0]).save(&path, &Default::default());
+    let before = sound(&path);
+    let threshold = ["process", "threshold", "scan.scoria", "--min", "0", "--in-place"];
+    fail(folder.path(), &threshold, 2, &["slope of 4", "labels 0 and 1"]);
+
+    let editor = fs::File::open(&path).unwrap();
+    editor.lock().unwrap();
+    fail(folder.path(), &["convert", "pattern:4x4x4", "scan.scoria", "--force"], 1, &["another writer"]);
+    assert!(sound(&path) == before);
+}

@@ -138,3 +138,19 @@ fn the_viewer_shows_edges_as_they_would_be_saved() {
     live.until("the edges", |it| are_alike(&it.screen([200, 160]), &expected).then_some(()));
     assert_eq!((live.quit(), live.messages()), (Some(0), String::new()));
 }
+
+#[test]
+fn a_graph_and_its_results_follow_their_instances_and_no_result_is_an_instance() {
+    let (engine, value) = (engine_with(None, 16 * MIB, 16 * MIB), Arc::new(AtomicU8::new(7)));
+    let dial = Volume::from_source(Dial(VolumeInfo::new([20; 3], VoxelType::U8), value.clone())).unwrap();
+    let twice = |volume| Volume::combine(scoria::Combination::Blend, vec![scoria::Instance::new(volume); 2]);
+    let graph = twice(&dial).unwrap();
+    let median = engine.process(&graph, &Process::new([Operator::Median { size: 3 }])).unwrap();
+    let mut readers = [&graph, &median].map(|volume| engine.reader(volume).unwrap());
+    let mut read = || readers.each_mut().map(|reader| reader.voxels(0, 0, 0, &[[9; 3]]).unwrap()[0]);
+    assert_eq!(read(), [14.0; 2]);
+    value.store(9, Ordering::Relaxed);
+    engine.invalidate(&dial, [0; 3], [20; 3]).unwrap();
+    assert_eq!(read(), [18.0; 2]);
+    assert!(twice(&median).unwrap_err().to_string().contains("save it first"));
+}
