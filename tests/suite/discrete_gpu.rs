@@ -2,7 +2,7 @@
 
 use std::env;
 
-use scoria::{Engine, Error, ErrorKind, Measure, Result, Scene, VoxelBox};
+use scoria::{Engine, Error, ErrorKind, Measure, Operator, Process, Result, Scene, VoxelBox};
 
 use crate::arrays::{Array, places};
 use crate::drawing::{self, changed, fractions, open, waves, worst};
@@ -41,12 +41,13 @@ impl Workload {
 
     /// It may fail, but it must not give a wrong answer.
     fn run(&self, engine: &Engine, seed: u64) -> Result<()> {
+        // While this lives, jobs have half of the budget, however soon they end.
+        let _result = engine.process(&self.scene.layers[0].volume, &Process::new([Operator::Sobel]))?;
         let (mut view, mut reader) =
             (engine.view(&self.scene)?, engine.reader(&self.scene.layers[0].volume)?);
         let first = [seed as u32 % 88, seed as u32 % 56, 30];
         let mut measure = Measure::default();
         measure.region = Some(VoxelBox { first, size: [8, 8, 3] });
-        // In so small a budget a job gives the view a new pool, which has to be bound.
         let job = engine.measure(&self.scene.layers[0].volume, &measure)?;
         for round in 0..2 {
             view.draw()?;
@@ -67,10 +68,14 @@ impl Workload {
         assert_eq!(engine.device().kind, "discrete");
         let _keeps_the_cache = engine.reader(&self.scene.layers[0].volume).unwrap();
         for seed in 0..SEEDS {
+            // A new budget gives a new pool, which has to be bound.
+            if seed % 4 == 0 {
+                engine.set_budgets(Some(GPU_BUDGET + seed % 3 * (128 << 10)), None).unwrap();
+            }
             simulation.reseed(seed);
             self.run(&engine, seed).unwrap();
         }
-        assert!(engine.statistics().bricks_evicted > SEEDS, "it all fits");
+        assert!(engine.statistics().bricks_evicted > SEEDS, "it all fits: {:?}", engine.statistics());
     }
 }
 
