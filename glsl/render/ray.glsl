@@ -29,7 +29,8 @@ struct Line {
 ivec2 my_pixel() {
     uvec2 bits = uvec2(gl_LocalInvocationIndex, gl_LocalInvocationIndex >> 1);
     uvec2 within = (bits & 1u) | (bits >> 1 & 2u) | (bits >> 2 & 4u);
-    return ivec2(((gl_WorkGroupID.xy + uvec2(0, pass.band)) * TILE + within) * pass.spacing + pass.spacing / 2u);
+    uvec2 tile = uvec2(gl_WorkGroupID.x, (gl_WorkGroupID.y + pass.band) * pass.shuffle % pass.rows);
+    return ivec2((tile * TILE + within) * pass.spacing + pass.spacing / 2u);
 }
 
 vec3 safe_inverse(vec3 direction) {

@@ -90,7 +90,9 @@ struct Pass {
     uint spacing; // Pixels from one ray to the next.
     uint ladder;  // Whether a preview asks for the levels in between, too.
     uint alone;   // If not 0, the number of the one ray that runs.
-    uint band;    // The row of tiles at which this dispatch begins.
+    uint band;    // The rows of tiles that earlier dispatches have taken,
+    uint rows;    // and those of the whole picture.
+    uint shuffle; // From one row of workgroups to the next, in rows of tiles.
 };
 
 struct Tally {

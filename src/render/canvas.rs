@@ -172,12 +172,15 @@ impl Canvas {
             constants: &constants,
         })?;
         let spacing = if kind.scout { SCOUT_SPACING } else { 1 };
+        let tiles = self.tiles(spacing);
         let pass = Pass {
             resume: kind.resume.into(),
             spacing,
             ladder: kind.ladder.into(),
             alone: kind.alone,
             band: 0,
+            rows: tiles.y,
+            shuffle: shuffle(tiles.y),
         };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
 
@@ -195,7 +198,6 @@ impl Canvas {
                 commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
             });
             self.timer.time(commands, kind.label(), || {
-                let tiles = self.tiles(spacing);
                 let rows = (TILES_PER_DISPATCH / tiles.x).max(1);
                 for band in (0..tiles.y).step_by(rows as usize) {
                     let (pass, groups) = (Pass { band, ..pass }, tiles.with_y(rows.min(tiles.y - band)));
@@ -362,6 +364,14 @@ impl Canvas {
     fn tiles(&self, spacing: u32) -> UVec3 {
         uvec3(self.size[0].div_ceil(TILE * spacing), self.size[1].div_ceil(TILE * spacing), 1)
     }
+}
+
+/// A step that visits every row once, and makes any run of them a fair sample of the picture. So the
+/// dispatches of a pass cost alike, and so do the parts that a software driver gives its threads.
+fn shuffle(rows: u32) -> u32 {
+    let is_coprime =
+        |&step: &u32| (2..=step).all(|factor| !(step.is_multiple_of(factor) && rows.is_multiple_of(factor)));
+    (rows * 3 / 8 + 1..).find(is_coprime).unwrap_or(1)
 }
 
 /// As much of a block as the device can bind, which may be as little as 16 KiB.
