@@ -52,7 +52,7 @@ impl Staged {
         file.sync()?;
         // An edit in place would go on in a file that has no name any more.
         let old = file.path.is_file().then(|| File::open(&file.path).ok()).flatten();
-        if let Some(Err(std::fs::TryLockError::WouldBlock)) = old.as_ref().map(File::try_lock_shared) {
+        if old.as_ref().is_some_and(is_being_edited) {
             let problem = "another writer is changing this file; wait until it has finished";
             return Err(Error::new(ErrorKind::Io, problem).about(file.path.display()));
         }
@@ -62,6 +62,17 @@ impl Staged {
             _ => file.error(&failure.error),
         })
     }
+}
+
+/// Another conversion also holds the lock, but only for a moment after it has named its file.
+fn is_being_edited(file: &File) -> bool {
+    (0..10).all(|_| {
+        let is_locked = matches!(file.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock));
+        if is_locked {
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
+        is_locked
+    })
 }
 
 /// An output that is a folder. It is built inside a partial one, into which a replaced one moves too.

@@ -101,7 +101,7 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
     if args.in_place && !scoria::inspect(&args.draw.input, &open)?.format.ends_with("store") {
         let name = scoria::public_name(&args.draw.input);
         return Err(Failure::usage(format!(
-            "{name}: --in-place needs voxels in a .scoria store; use -o, which can make one"
+            "{name}: --in-place needs a .scoria store of voxels; use -o, which can make one"
         )));
     }
     // The engine reads with one half of the RAM budget, and the result is written with the other.
