@@ -28,12 +28,13 @@ void load_shape() {
     }
 }
 
-// The distance beyond the farthest face. A normal's w is 1 / its length.
+// The distance beyond the farthest face. A normal's w is 1 / its length. These loops select instead of
+// branching, because SwiftShader's time to compile doubles with each branch in a row.
 float to_polyhedron(vec3 p, uint step, uint normals) {
     float farthest = -NOTHING;
     [[unroll]] for (uint index = 0u; index < SHAPE_NORMALS; index++) {
         vec4 normal = solid.steps[step].normals[index];
-        farthest = index < normals ? max(farthest, (abs(dot(p, normal.xyz)) - steps[step].size.x) * normal.w) : farthest;
+        farthest = mix(farthest, max(farthest, (abs(dot(p, normal.xyz)) - steps[step].size.x) * normal.w), index < normals);
     }
     return farthest;
 }
@@ -42,12 +43,12 @@ float to_polyhedron(vec3 p, uint step, uint normals) {
 float generalized_length(vec3 p, uint step, uint normals) {
     float largest = 1e-20;
     [[unroll]] for (uint index = 0u; index < SHAPE_NORMALS; index++) {
-        largest = index < normals ? max(largest, abs(dot(p, solid.steps[step].normals[index].xyz))) : largest;
+        largest = mix(largest, max(largest, abs(dot(p, solid.steps[step].normals[index].xyz))), index < normals);
     }
     float exponent = steps[step].size.y;
     float sum = 0.0;
     [[unroll]] for (uint index = 0u; index < SHAPE_NORMALS; index++) {
-        sum += index < normals ? pow(abs(dot(p, solid.steps[step].normals[index].xyz)) / largest + 1e-9, exponent) : 0.0;
+        sum += mix(0.0, pow(abs(dot(p, solid.steps[step].normals[index].xyz)) / largest + 1e-9, exponent), index < normals);
     }
     return largest * pow(max(sum, 1.0), 1.0 / exponent);
 }

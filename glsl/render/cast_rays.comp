@@ -1,6 +1,8 @@
 #version 450
 // Casts one ray for each pixel through a single layer, in dvr or mip: level by level, brick by brick.
 
+#extension GL_KHR_shader_subgroup_arithmetic : require
+
 #include "render/caster.glsl"
 
 vec4 light;
@@ -33,6 +35,13 @@ void visit(ScoriaBrick brick, uint level, uvec3 at, Line line, float k, float en
     }
 }
 
+// Rays that run together take the same time for a visit, however little one of them has to do there. So
+// those that have got ahead, past the corner of a brick, wait until the others reach the same bricks.
+bool is_hindmost(ivec3 box, Line line, bool found) {
+    float crossed = found ? dot(vec3(box), sign(line.stride)) : 1e30;
+    return crossed <= subgroupMin(crossed) && found;
+}
+
 void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, float count) {
     vec3 side = brick_side();
     Crossing bricks = cross_grid(line, 1.0 / side);
@@ -59,7 +68,7 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
             }
         }
 
-        if (found) {
+        if (is_hindmost(box, line, found)) {
             Line local = line;
             local.start -= vec3(box) * side;
             end = min(end, k + LONGEST_VISIT);
@@ -73,7 +82,7 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
 }
 
 void cast_ray(Ray ray, uint from) {
-    uint level = layer.first_level;
+    uint level = pass.first_level;
     ViewLevel place = layer.levels[level];
     ScoriaLevel shape = scoria_level(level);
     bool onward;

@@ -42,7 +42,7 @@ void mix_in(Spot spot, ScoriaSlot slot, vec4 texel, Steps steps, float k, bool s
         color = vec4(color_of(looks(LOOK_PAINTED) && seen ? paint(spot, at, texel) : texel).rgb, 1);
     }
     if (SHADING && seen) {
-        float squarely = spot.brick.state == SCORIA_MAPPED ? facing_near(slot, at, spot.line) : 0.0;
+        float squarely = spot.brick.state != SCORIA_MAPPED ? 0.0 : light.a < FAINT ? AVERAGE_FACING : facing_near(slot, at, spot.line);
         color.rgb = headlight(color.rgb, squarely, spot.line, k);
     }
     color.rgb = tinted(color.rgb, spot.level);

@@ -4,11 +4,15 @@
 // through. In mip, it holds the peak in alpha, and the colour of a colour volume at that peak.
 
 const float OPAQUE = 1.0 / 400.0;
+// With less light than this left, shading moves a pixel by one step of 255 at most. A sample then takes
+// the facing of an average surface, and needs no gradient.
+const float FAINT = 1.0 / 128.0;
+const float AVERAGE_FACING = 0.5;
 const float NO_PEAK = -3.0e38;
 
 vec4 no_light() {
     // Below the first point all peaks look the same, unless the ray meets nothing but NaN.
-    TransferSegment first = segments[layer.first_point];
+    TransferSegment first = segments[first_segment];
     bool lowest_matters = looks(LOOK_COLOR | LOOK_LABELS) || (looks(LOOK_FLOATS) && first.color.a > 0.0);
     return vec4(0, 0, 0, !MIP ? 1.0 : lowest_matters ? NO_PEAK : first.start);
 }

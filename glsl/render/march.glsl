@@ -42,9 +42,10 @@ void composite_slot(ScoriaSlot slot, Crossing cells, Line line, float k, float e
                 samples[index] = material(samples[index], k + float(index) < end ? line.world_step : 0.0);
             }
             for (uint index = 0u; index < GROUP; index++) {
-                if (SHADING && samples[index].a > 0.0 && !is_settled(light)) {
+                if (SHADING && samples[index].a > 0.0) {
                     float own = k + float(index);
-                    samples[index].rgb = headlight(samples[index].rgb, facing(slot, line.start + own * line.stride, line), line, own);
+                    float squarely = light.a < FAINT ? AVERAGE_FACING : facing(slot, line.start + own * line.stride, line);
+                    samples[index].rgb = headlight(samples[index].rgb, squarely, line, own);
                 }
                 composite(light, SHADING && is_settled(light) ? vec4(0) : samples[index]);
             }

@@ -56,10 +56,11 @@ float facing(ScoriaSlot slot, vec3 at, Line line) {
         // A steep gradient is shortened as a whole, so that its square is finite and its direction stays.
         gradient = mix(clamp(gradient, -1e37, 1e37), vec3(0), isnan(gradient));
         least = max(least, 1e-9 * max(max(abs(gradient.x), abs(gradient.y)), abs(gradient.z)));
+        gradient /= least;
+        least = 1.0;
     }
-    gradient /= least;
     vec3 normal = (gradient * line.scale) * to_voxels();
-    vec3 noise = line.scale * to_voxels();
+    vec3 noise = line.scale * to_voxels() * least;
     return abs(dot(gradient, line.stride)) / (line.world_step * sqrt(dot(normal, normal) + dot(noise, noise)));
 }
 

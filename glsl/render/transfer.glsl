@@ -10,9 +10,9 @@ uint unrolled() {
 }
 
 void load_transfer() {
-    first_color = segments[layer.first_point].color;
+    first_color = segments[first_segment].color;
     for (uint index = 0u; index < unrolled(); index++) {
-        TransferSegment segment = segments[min(layer.first_point + index, layer.last_point)];
+        TransferSegment segment = segments[first_segment + index];
         rises[index] = segment.rise;
         ramps[index] = vec2(segment.start, segment.steepness);
     }
@@ -27,7 +27,7 @@ vec4 classify(float value) {
         }
         return color;
     }
-    uint index = layer.first_point;
+    uint index = first_segment;
     for (uint reach = TRANSFER_POINTS / 2u; reach > 0u; reach /= 2u) {
         uint next = min(index + reach, layer.last_point);
         index = segments[next].start < value ? next : index;

@@ -93,6 +93,7 @@ struct Pass {
     uint band;    // The rows of tiles that earlier dispatches have taken,
     uint rows;    // and those of the whole picture.
     uint shuffle; // From one row of workgroups to the next, in rows of tiles.
+    uint first_level; // The first layer's. Software drivers see that all rays share an index only if it is pushed.
 };
 
 struct Tally {
@@ -120,9 +121,11 @@ const bool MIP = MODE == MODE_MIP;
 #ifdef SCORIA_VOLUMES_
 uint look;
 #define layer view.layers[scoria_volume_]
+#define first_segment layer.first_point
 #else
 #define look LOOK_0
 #define layer view.layers[0]
+#define first_segment 0u
 #endif
 
 bool looks(uint bit) {

@@ -83,10 +83,11 @@ impl Adapter {
         };
         let mut driver = vk::PhysicalDeviceDriverProperties::default();
         let mut maintenance = vk::PhysicalDeviceMaintenance3Properties::default();
+        let mut subgroups = vk::PhysicalDeviceSubgroupProperties::default();
         if properties.api_version >= API_VERSION {
-            let mut all =
-                vk::PhysicalDeviceProperties2::default().push_next(&mut driver).push_next(&mut maintenance);
-            // SAFETY: both structs are core in this version.
+            let all = vk::PhysicalDeviceProperties2::default();
+            let mut all = all.push_next(&mut driver).push_next(&mut maintenance).push_next(&mut subgroups);
+            // SAFETY: these structs are core in this version.
             unsafe { instance.raw.get_physical_device_properties2(raw, &mut all) };
         }
         let has_queue = |flags| families.iter().any(|family| family.queue_flags.contains(flags));
@@ -96,6 +97,10 @@ impl Adapter {
             (
                 features.shader_storage_image_write_without_format == vk::FALSE,
                 "shaderStorageImageWriteWithoutFormat",
+            ),
+            (
+                !subgroups.supported_operations.contains(vk::SubgroupFeatureFlags::ARITHMETIC),
+                "arithmetic across subgroups",
             ),
         ];
         let local = |heap: &&vk::MemoryHeap| heap.flags.contains(vk::MemoryHeapFlags::DEVICE_LOCAL);

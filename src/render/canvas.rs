@@ -25,7 +25,7 @@ const TRANSFER_BINDING: u32 = 7;
 const LAYOUT_BYTES: u64 = size_of::<glsl::Layout>() as u64;
 
 /// Pixels between scouting rays: well below the size of a brick on screen.
-const SCOUT_SPACING: u32 = 6;
+const SCOUT_SPACING: u32 = 8;
 
 /// With the bound on each ray's work, this keeps a dispatch short of GPU watchdogs at any picture size.
 const TILES_PER_DISPATCH: u32 = 4096;
@@ -181,6 +181,7 @@ impl Canvas {
             band: 0,
             rows: tiles.y,
             shuffle: shuffle(tiles.y),
+            first_level: setup.first_level(),
         };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
 

@@ -141,6 +141,11 @@ impl Setup {
         &bytemuck::bytes_of(&*self.view)[..used]
     }
 
+    /// The finest level that the first layer's rays can meet.
+    pub(super) fn first_level(&self) -> u32 {
+        self.view.layers[0].first_level
+    }
+
     /// Whether any volume is drawn.
     pub fn has_volumes(&self) -> bool {
         !self.layers.is_empty()

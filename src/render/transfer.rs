@@ -41,9 +41,10 @@ impl Transfer {
         }
     }
 
-    /// One for each point. The last has no rise.
+    /// One for each point, and at least as many as are unrolled. The last has no rise.
     pub fn segments(&self) -> impl Iterator<Item = TransferSegment> {
-        self.points.iter().enumerate().map(|(index, &(start, color))| {
+        (0..self.points.len().max(2)).map(|index| {
+            let (start, color) = self.points[index.min(self.points.len() - 1)];
             let (end, next) = self.points.get(index + 1).copied().unwrap_or((start, color));
             let steepness = (1.0 / (end - start)).min(1e30);
             TransferSegment {
