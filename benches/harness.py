@@ -56,10 +56,10 @@ class Bench:
     scenes: list[Path]
     scan: Path | None
     orbit: int
+    rounds: int
     shrink: int
     mappers: list[str]
     versions: set[str] = field(default_factory=set)
-    vtk_runs: dict[tuple[Path, str], tuple[Run, Run]] = field(default_factory=dict)
 
     def run(self, *command: Argument, cache: str) -> Run:
         """Runs a program. Runs that name the same `cache` share their shader and pipeline caches."""

@@ -48,6 +48,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--scratch", type=absolute, metavar="DIR", help="for large files (default: $TMPDIR or /var/tmp)")
     add("--mapper", choices=MAPPERS, help="only this mapper of VTK's (default: both)")
     add("--orbit", type=int, default=6, metavar="N", help="frames in an orbit (default: 6)")
+    add("--rounds", type=int, default=3, metavar="N", help="turns that each side takes (default: 3)")
     add("--shrink", type=int, default=1, metavar="N", help="divide the large files' sides by N, for a trial")
     add("--json", type=absolute, metavar="FILE", help="also write the results here")
     parser.set_defaults(scene_dir=data and f"{data}/scenes", scratch=os.environ.get("TMPDIR") or "/var/tmp")
@@ -62,8 +63,8 @@ def parse_arguments() -> argparse.Namespace:
     args.scenes = [path for name, path in found.items() if name in (args.scene or found)]
     if args.scene_dir and not args.scan:
         args.scan = args.scene_dir.parent / "volumes" / "chest_ct.nrrd"
-    if min(args.orbit, args.shrink) < 1:
-        parser.error("--orbit and --shrink must be at least 1")
+    if min(args.orbit, args.rounds, args.shrink) < 1:
+        parser.error("--orbit, --rounds and --shrink must be at least 1")
     for folder in (args.scratch, args.json and args.json.parent):
         if folder and not (folder.is_dir() and os.access(folder, os.W_OK)):
             parser.error(f"{folder} is not a folder that you can write to")
@@ -109,9 +110,8 @@ def main() -> int:
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     with tempfile.TemporaryDirectory(prefix="scoria-bench-", dir=args.scratch) as scratch:
         mappers = [args.mapper] if args.mapper else list(MAPPERS)
-        bench = Bench(
-            binary, Path(scratch), args.parts, args.scenes, args.scan, args.orbit, args.shrink, mappers
-        )
+        counts = (args.orbit, args.rounds, args.shrink)
+        bench = Bench(binary, Path(scratch), args.parts, args.scenes, args.scan, *counts, mappers)
         return 0 if measure(bench, args.json) else 1
 
 

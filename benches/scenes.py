@@ -2,8 +2,9 @@
 
 import json
 import math
+from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 import numpy as np
 from PIL import Image
@@ -14,16 +15,41 @@ from table import Table
 MAPPERS = ("cpu", "gpu")
 
 
-def vtk_runs(bench: Bench, scene: Path, mapper: str) -> tuple[Run, Run]:
-    """A start with an empty shader cache, then a warm one that also orbits. Both parts share them."""
-    if (scene, mapper) not in bench.vtk_runs:
+@dataclass
+class Race:
+    """All runs on one scene. The first of each list of starts had empty shader caches."""
 
-        def run(frames: int) -> Run:
-            arguments = (scene, "--mapper", mapper, "--frames", frames)
-            return bench.peer("vtk_peer.py", *arguments, cache=f"vtk-{mapper}-{scene.stem}")
+    starts: list[Run] = field(default_factory=list)
+    orbits: list[Run] = field(default_factory=list)
+    vtk: dict[str, list[Run]] = field(default_factory=dict)
 
-        bench.vtk_runs[scene, mapper] = (run(0), run(bench.orbit if "frames" in bench.parts else 0))
-    return bench.vtk_runs[scene, mapper]
+
+RACES: dict[Path, Race] = {}
+
+
+def race(bench: Bench, scene: Path) -> Race:
+    """Scoria and VTK take turns, so that a slow spell of the machine hits both. Both parts share the runs."""
+    if scene not in RACES:
+        runs, stored = Race(), stored_scene(bench, scene)
+        for turn in range(1 + bench.rounds):
+            steps = bench.orbit if turn and "frames" in bench.parts else 0
+            runs.starts.append(bench.draw("render", stored, "-o", picture(bench, scene), cache=scene.stem))
+            if steps:
+                runs.orbits.append(bench.draw("bench", stored, "--orbit", steps, cache=scene.stem))
+            for mapper in bench.mappers:
+                arguments = (scene, "--mapper", mapper, "--frames", steps)
+                run = bench.peer("vtk_peer.py", *arguments, cache=f"vtk-{mapper}-{scene.stem}")
+                runs.vtk.setdefault(mapper, []).append(run)
+        RACES[scene] = runs
+    return RACES[scene]
+
+
+def picture(bench: Bench, scene: Path) -> Path:
+    return bench.scratch / f"{scene.stem}.png"
+
+
+def middle(runs: list[Run], key: str) -> float:
+    return median(float(run[key]) for run in runs)
 
 
 def need_scenes(bench: Bench) -> list[Path]:
@@ -48,23 +74,22 @@ def add_mean(table: Table, *columns: str) -> None:
 def frames(bench: Bench) -> Table:
     table = Table(
         "Frames",
-        f"Mean of a warm {bench.orbit}-step orbit, pixels read back. The speed-up is over the faster mapper.",
+        f"Mean of a warm {bench.orbit}-step orbit, pixels read back; the median of {bench.rounds} rounds. "
+        "The speed-up is over the faster mapper.",
     )
-    picture = bench.scratch / "frame.png"
     for scene in need_scenes(bench):
-        bench.draw("render", scene, "-o", picture)
-        expected = scene.parent / "expected" / f"{scene.stem}.png"
-        ours = bench.draw("bench", scene, "--orbit", bench.orbit)
-        theirs = {mapper: vtk_runs(bench, scene, mapper)[1]["frame_ms_mean"] for mapper in bench.mappers}
+        runs, expected = race(bench, scene), scene.parent / "expected" / f"{scene.stem}.png"
+        ours = middle(runs.orbits, "frame_ms_mean")
+        theirs = {mapper: middle(its[1:], "frame_ms_mean") for mapper, its in runs.vtk.items()}
         table.rows.append(
             {
                 "scene": scene.stem,
-                "Scoria, ms": ours["frame_ms_mean"],
+                "Scoria, ms": ours,
                 **{f"VTK {mapper.upper()}, ms": time for mapper, time in theirs.items()},
-                "speed-up": min(theirs.values()) / ours["frame_ms_mean"],
-                "PSNR, dB": psnr(picture, expected) if expected.exists() else None,
-                "management, %": 100 * ours["management_ms_mean"] / ours["frame_ms_mean"],
-                "readback, bytes": ours["readback_bytes_per_frame"],
+                "speed-up": min(theirs.values()) / ours,
+                "PSNR, dB": psnr(picture(bench, scene), expected) if expected.exists() else None,
+                "management, %": 100 * middle(runs.orbits, "management_ms_mean") / ours,
+                "readback, bytes": max(run["readback_bytes_per_frame"] for run in runs.orbits),
             }
         )
     add_mean(table, "speed-up")
@@ -89,15 +114,17 @@ def cold(bench: Bench) -> Table:
         "Time to the first complete picture, with no brick loaded, beside the sooner of VTK's mappers. "
         "*Warm* and *empty* describe the shader and pipeline caches; the files are in the page cache. "
         "Scoria reads a .scoria store and counts from process start. VTK reads the scene's own NRRD file, "
-        "and counts from after Python's imports. The coarse picture is timed with warm caches.",
+        f"and counts from after Python's imports. Warm times are the median of {bench.rounds} rounds. "
+        "The coarse picture is timed with warm caches.",
     )
     for scene in need_scenes(bench):
-        stored, cache = stored_scene(bench, scene), f"cold-{scene.stem}"
-        render = ("render", stored, "-o", bench.scratch / "cold.png")
-        empty, warm = (bench.draw(*render, cache=cache)["first_complete_ms"] for _ in range(2))
-        coarse = bench.draw("bench", stored, "--orbit", 1, cache=cache)
-        starts = zip(*(vtk_runs(bench, scene, mapper) for mapper in bench.mappers), strict=True)
-        vtk_empty, vtk_warm = (min(run["first_complete_ms"] for run in runs) for runs in starts)
+        runs, key = race(bench, scene), "first_complete_ms"
+        empty, warm = runs.starts[0][key], middle(runs.starts[1:], key)
+        vtk_empty = min(its[0][key] for its in runs.vtk.values())
+        vtk_warm = min(middle(its[1:], key) for its in runs.vtk.values())
+        polled = ("bench", stored_scene(bench, scene), "--orbit", 1)
+        # Previews have a shader of their own, which the first orbit compiles.
+        coarse = [*runs.orbits, *(bench.draw(*polled, cache=scene.stem) for _ in range(2 - len(runs.orbits)))]
         table.rows.append(
             {
                 "scene": scene.stem,
@@ -107,8 +134,8 @@ def cold(bench: Bench) -> Table:
                 "Scoria empty, ms": empty,
                 "VTK empty, ms": vtk_empty,
                 "speed-up empty": vtk_empty / empty,
-                "coarse picture, ms": coarse["first_picture_ms"],
-                "after bricks": coarse["first_picture_bricks"],
+                "coarse picture, ms": coarse[-1]["first_picture_ms"],
+                "after bricks": coarse[-1]["first_picture_bricks"],
             }
         )
     add_mean(table, "speed-up warm", "speed-up empty")

@@ -168,39 +168,43 @@ void add_peak(uint leg) {
     }
 }
 
-vec4 project(Ray ray, uint from) {
-    for (uint leg = from >> 28; leg < LAYERS && (progress == DONE || may_go_on()); leg++) {
-        if (pass.resume == 0u || leg != from >> 28) {
-            EACH_LAYER(start_peak(leg));
-        }
-        if (follow(ray, leg, from)) {
-            EACH_LAYER(add_peak(leg));
-        }
+// These two end a leg, and return whether another follows.
+
+bool end_peak(uint leg, bool met) {
+    if (met) {
+        EACH_LAYER(add_peak(leg));
     }
-    return result;
+    return leg + 1u < LAYERS && (progress == DONE || may_go_on());
 }
 
 // On the way to the light, `light.r` keeps the depth that the leg set out from.
-vec4 illuminate(Ray ray, uint from) {
+bool end_light(uint leg) {
+    if (leg == 1u) {
+        result.rgb *= mix(SHADOW, 1.0, light.a);
+        return false;
+    }
+    float depth = result.r / max(1.0 - light.a, 1e-30);
+    result = color_of_light(light);
+    light = vec4(depth, 0, 0, 1);
+    if (view.picking != 0u && result.a > 0.05) {
+        tally.picked = 1u;
+        tally.depth = depth;
+    }
+    return SHADOWS && result.a > 0.0 && (progress == DONE || PREVIEW);
+}
+
+// All modes share this one call of `follow`, which is inlined and is most of the shader.
+void take_legs(Ray ray, uint from) {
     uint leg = from >> 28;
     bool onward;
     do {
-        float depth = light.r;
-        follow(SHADOWS && leg == 1u ? shadow_ray(ray, depth) : ray, leg, from);
-        if (leg == 1u) {
-            return vec4(result.rgb * mix(SHADOW, 1.0, light.a), result.a);
+        if (MIP && (pass.resume == 0u || leg != from >> 28)) {
+            EACH_LAYER(start_peak(leg));
         }
-        depth = result.r / max(1.0 - light.a, 1e-30);
-        result = color_of_light(light);
-        light = vec4(depth, 0, 0, 1);
-        if (view.picking != 0u && result.a > 0.05) {
-            tally.picked = 1u;
-            tally.depth = depth;
-        }
-        onward = SHADOWS && result.a > 0.0 && (progress == DONE || PREVIEW);
+        bool met = follow(SHADOWS && leg == 1u ? shadow_ray(ray, light.r) : ray, leg, from);
+        onward = MIP ? end_peak(leg, met) : end_light(leg);
         leg++;
     } while (onward);
-    return result;
 }
 
 void main() {
@@ -211,8 +215,8 @@ void main() {
     } else if (from != DONE) {
         light = pass.resume != 0u ? imageLoad(ray_light, my_pixel()) : vec4(0, 0, 0, 1);
         result = pass.resume != 0u ? imageLoad(ray_result, my_pixel()) : vec4(0);
-        Ray ray = pixel_ray(my_pixel());
-        end_pass(from, MIP ? project(ray, from) : illuminate(ray, from));
+        take_legs(pixel_ray(my_pixel()), from);
+        end_pass(from, result);
         if (progress != DONE && tally.last < number) {
             atomicMax(tally.last, number);
         }

@@ -96,6 +96,8 @@ static void spy_vkGetDeviceQueue(VkDevice device, uint32_t family, uint32_t inde
 static void spy_vkGetPhysicalDeviceQueueFamilyProperties(
     VkPhysicalDevice device, uint32_t *count, VkQueueFamilyProperties *families) {
     vkGetPhysicalDeviceQueueFamilyProperties(device, count, families);
+    /* SwiftShader leaves the count as it was when there is room for more. */
+    vkGetPhysicalDeviceQueueFamilyProperties(device, count, NULL);
     if (!spy.hidden_abilities) return;
     if (families) families[*count] = families[0], families[*count].queueFlags &= ~spy.hidden_abilities;
     ++*count;

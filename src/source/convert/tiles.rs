@@ -10,11 +10,10 @@ use crate::source::block::{Block, place_in};
 use crate::source::task::Workers;
 use crate::volume::{Level, Pyramid, VolumeInfo};
 
-/// Larger tiles fall out of the processor's caches and gain nothing.
-const TILE_BYTES_MAX: u64 = 4 << 20;
-/// Unless each is computed from a margin around it, which is less of a large tile, or unless that makes
-/// room for whole rows, which are then read many at a time.
-const LARGE_TILE_BYTES_MAX: u64 = 12 << 20;
+/// Room for whole rows of most scans, which are then read many at a time. Larger tiles gain nothing,
+const ROW_TILE_BYTES: u64 = 6 << 20;
+/// unless each is computed from a margin around it, which is less of a large tile.
+const CUBE_TILE_BYTES: u64 = 12 << 20;
 /// A thread holds its tile, the next level's part of it, bricks being encoded and written, and
 /// perhaps all four channels of a colour that it takes one from.
 const TILES_PER_THREAD: usize = 12;
@@ -87,11 +86,9 @@ impl<'a> Tiling<'a> {
 
     /// The most that a tile holds, aprons included.
     pub fn tile_bytes(&self) -> usize {
-        let row = u64::from(self.pyramid.level(Level(0)).bricks.x) * self.brick_bytes as u64;
         let most = match self.shape {
-            Shape::Rows if row <= LARGE_TILE_BYTES_MAX => TILE_BYTES_MAX.max(row),
-            Shape::Rows => TILE_BYTES_MAX,
-            Shape::Cubes => LARGE_TILE_BYTES_MAX,
+            Shape::Rows => ROW_TILE_BYTES,
+            Shape::Cubes => CUBE_TILE_BYTES,
         };
         (self.workers.bytes_each / TILES_PER_THREAD as u64).min(most) as usize
     }

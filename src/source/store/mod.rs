@@ -8,6 +8,7 @@ mod layout;
 mod mapping;
 mod reader;
 mod verify;
+mod write_behind;
 mod writer;
 
 pub(super) use editor::Editor;

@@ -9,11 +9,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bytemuck::{Zeroable, bytes_of};
 
 use super::codec::Encoder;
-use super::description;
 use super::layout::{
     HEADER_BYTES, Header, LINK_BYTES, Link, MAGIC, Numbering, PAGE_RECORDS, RECORD_BYTES, Record, Sealed,
     VERSION, encoding,
 };
+use super::{description, write_behind};
 use crate::error::{Error, Result};
 use crate::source::file::{NamedFile, ReadAt};
 use crate::volume::{BrickId, Pyramid, Summary, VolumeInfo};
@@ -89,6 +89,7 @@ impl<'a> StoreWriter<'a> {
     pub fn flush(&self, batch: &mut Batch) -> Result<()> {
         let start = self.end.fetch_add(batch.bytes.len() as u64, Ordering::Relaxed);
         self.file.write_at(start, &batch.bytes)?;
+        write_behind::follow(&self.file.file, start..start + batch.bytes.len() as u64);
         let finished = |&(number, mut record): &(u64, Record)| {
             if record.encoding != encoding::UNIFORM {
                 record.place += start;
