@@ -3,7 +3,8 @@
 // In an exact pass a miss computes the cell's corners, and so gives what a hit would have given. Otherwise
 // it computes the one value, as a surface without a cache does.
 
-layout(constant_id = 4) const bool CACHED = false;
+layout(constant_id = 4) const uint BLEND = BLEND_NOTHING;
+const bool CACHED = BLEND != BLEND_NOTHING;
 
 const ivec4 NO_KEY = ivec4(0, 0, 0, -1);
 
@@ -91,9 +92,22 @@ float computed_height(vec3 within) {
     return fills_cells() ? dot(mix(near_heights, far_heights, within.z), bilinear(within.xy)) : near_heights.x;
 }
 
+vec4 face_heights(ivec3 first) {
+    return vec4(texelFetch(heights, first, 0).r, texelFetch(heights, first + ivec3(1, 0, 0), 0).r,
+                texelFetch(heights, first + ivec3(0, 1, 0), 0).r, texelFetch(heights, first + ivec3(1, 1, 0), 0).r);
+}
+
+float cached_height(uint slot, vec3 within) {
+    if (BLEND == BLEND_IN_SAMPLER || (BLEND == BLEND_IN_SHADER_IF_EXACT && !fills_cells())) {
+        return textureLod(heights, within_slot(slot, within), 0.0).r;
+    }
+    ivec3 first = 2 * ivec3(place_of(slot));
+    return dot(mix(face_heights(first), face_heights(first + ivec3(0, 0, 1)), within.z), bilinear(within.xy));
+}
+
 float height_at(Lookup at) {
     if (at.slot != NO_SLOT) {
-        return textureLod(heights, within_slot(at.slot, at.within), 0.0).r;
+        return cached_height(at.slot, at.within);
     }
     compute(at, 1u, 0.0);
     return computed_height(at.within);
@@ -102,11 +116,6 @@ float height_at(Lookup at) {
 vec3 face_color(uvec4 face, vec2 within) {
     mat4 corners = mat4(unpackUnorm4x8(face.x), unpackUnorm4x8(face.y), unpackUnorm4x8(face.z), unpackUnorm4x8(face.w));
     return (corners * bilinear(within)).rgb;
-}
-
-vec4 face_heights(ivec3 first) {
-    return vec4(texelFetch(heights, first, 0).r, texelFetch(heights, first + ivec3(1, 0, 0), 0).r,
-                texelFetch(heights, first + ivec3(0, 1, 0), 0).r, texelFetch(heights, first + ivec3(1, 1, 0), 0).r);
 }
 
 // The texture's colour, and the gradient of its displacement for one cell of level 0. A cell's own

@@ -12,7 +12,7 @@ layout(local_size_x = TRACE_TILE * TRACE_TILE) in;
 
 const bool TEXTURED = PATTERN != PATTERN_NONE;
 // A ray that grazes the surface takes ever longer steps, so that all get through in this many.
-const int MOST_STEPS = 200;
+const int MOST_STEPS = int(TRACE_STEPS);
 const int SHORT_STEPS = 48;
 
 struct Ray {
@@ -123,7 +123,9 @@ Ray shadow_ray(Ray ray, float depth) {
 void main() {
     uvec2 bits = uvec2(gl_LocalInvocationIndex, gl_LocalInvocationIndex >> 1);
     uvec2 within = (bits & 1u) | (bits >> 1 & 2u) | (bits >> 2 & 4u);
-    ivec2 pixel = ivec2(gl_WorkGroupID.xy * TRACE_TILE + within + uvec2(0, pass.first_row));
+    uint tile = pass.first_tile + gl_WorkGroupID.x;
+    uint across = (sight.size.x + TRACE_TILE - 1u) / TRACE_TILE;
+    ivec2 pixel = ivec2(uvec2(tile % across, tile / across) * TRACE_TILE + within);
     if (any(greaterThanEqual(pixel, ivec2(sight.size)))) {
         return;
     }

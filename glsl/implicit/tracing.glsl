@@ -8,6 +8,7 @@
 // shared with Rust
 const uint TRACE_TILE = 8u;
 const uint TRACE_GROUP = 64u;
+const uint TRACE_STEPS = 200u; // The most that a ray takes.
 const uint SHAPE_STEPS = 32u;
 const uint SHAPE_DEPTH = 8u;
 const uint SHAPE_NORMALS = 16u;
@@ -31,6 +32,13 @@ const uint PATTERN_SPOTS = 1u;
 const uint PATTERN_STONE = 2u;
 const uint PATTERN_BARK = 3u;
 const uint PATTERN_USER = 4u;
+
+// Who blends the cached heights. Hardware has weights of 8 bits, with which a hit does not give what a
+// miss does, and Vulkan does not promise that it can filter floats at all.
+const uint BLEND_NOTHING = 0u; // There is no cache.
+const uint BLEND_IN_SAMPLER = 1u;
+const uint BLEND_IN_SHADER_IF_EXACT = 2u;
+const uint BLEND_IN_SHADER = 3u;
 
 // The rays of a picture. The fields that `View` has too mean the same.
 struct Sight {
@@ -82,7 +90,7 @@ struct Solid {
 };
 
 struct TracePass {
-    uint first_row;
+    uint first_tile;
     uint exact;    // Whether a miss gives what the cache would have given.
     uint shadow;   // Whether rays go from what each pixel shows towards the light.
     uint census;   // Whether the cache's ages are added to the tally afterwards.

@@ -14,7 +14,8 @@ layout(push_constant) uniform Push {
     uint work; // Names the picture or job that this pass belongs to.
 };
 
-shared uvec4 counts[gl_WorkGroupSize.x];
+// For the largest workgroup. Some versions of MoltenVK ignore specialization in the length of an array.
+shared uvec4 counts[256];
 
 // A 1 in the component of the line's class.
 uvec3 class_of(uint line) {

@@ -1,5 +1,7 @@
 //! Physical devices: what each can do, and which one to use.
 
+use std::ffi::CStr;
+
 use ash::vk;
 
 use super::check::{Check, unsupported};
@@ -36,6 +38,7 @@ pub(super) struct Adapter {
     pub properties: vk::PhysicalDeviceProperties,
     pub families: Vec<vk::QueueFamilyProperties>,
     pub largest_allocation: u64,
+    extensions: Vec<vk::ExtensionProperties>,
 }
 
 impl Adapter {
@@ -73,12 +76,13 @@ impl Adapter {
 
     pub fn new(instance: &Instance, raw: vk::PhysicalDevice) -> Self {
         // SAFETY: `raw` belongs to the instance, and these are queries.
-        let (properties, features, memory, families) = unsafe {
+        let (properties, features, memory, families, extensions) = unsafe {
             (
                 instance.raw.get_physical_device_properties(raw),
                 instance.raw.get_physical_device_features(raw),
                 instance.raw.get_physical_device_memory_properties(raw),
                 instance.raw.get_physical_device_queue_family_properties(raw),
+                instance.raw.enumerate_device_extension_properties(raw).unwrap_or_default(),
             )
         };
         let mut driver = vk::PhysicalDeviceDriverProperties::default();
@@ -119,7 +123,12 @@ impl Adapter {
                 && has_queue(vk::QueueFlags::SPARSE_BINDING),
             unusable: lacks.iter().find(|(lacking, _)| *lacking).map(|(_, what)| format!("it lacks {what}")),
         };
-        Self { raw, info, properties, families, largest_allocation: maintenance.max_memory_allocation_size }
+        let largest_allocation = maintenance.max_memory_allocation_size;
+        Self { raw, info, properties, families, largest_allocation, extensions }
+    }
+
+    pub fn offers(&self, extension: &CStr) -> bool {
+        self.extensions.iter().any(|offer| offer.extension_name_as_c_str() == Ok(extension))
     }
 
     pub fn usable(self) -> Result<Self> {
@@ -139,7 +148,7 @@ impl Adapter {
     }
 }
 
-fn text<E>(name: Result<&std::ffi::CStr, E>) -> String {
+fn text<E>(name: Result<&CStr, E>) -> String {
     name.map(|name| name.to_string_lossy().into_owned()).unwrap_or_default()
 }
 

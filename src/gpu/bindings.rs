@@ -49,8 +49,7 @@ impl BindingLayout {
     ) -> Result<Self> {
         let binding = |(number, &kind)| {
             let binding = vk::DescriptorSetLayoutBinding::default().binding(number);
-            let count = if kind == vk::DescriptorType::UNIFORM_BUFFER { 1 } else { elements };
-            binding.descriptor_type(kind).descriptor_count(count).stage_flags(stages)
+            binding.descriptor_type(kind).descriptor_count(length(kind, elements)).stage_flags(stages)
         };
         let bindings: Vec<_> = (0..).zip(kinds).map(binding).collect();
         let create = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
@@ -61,9 +60,14 @@ impl BindingLayout {
         Ok(Self { device: device.clone(), raw, kinds, name, elements })
     }
 
-    pub(super) fn uniform_blocks(&self) -> usize {
-        self.kinds.iter().filter(|&&kind| kind == vk::DescriptorType::UNIFORM_BUFFER).count()
+    /// Its descriptors of one kind.
+    pub(super) fn count(&self, kind: vk::DescriptorType) -> u32 {
+        self.kinds.iter().filter(|&&other| other == kind).count() as u32 * length(kind, self.elements)
     }
+}
+
+fn length(kind: vk::DescriptorType, elements: u32) -> u32 {
+    if kind == vk::DescriptorType::UNIFORM_BUFFER { 1 } else { elements }
 }
 
 impl Drop for BindingLayout {

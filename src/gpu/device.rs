@@ -14,6 +14,9 @@ use super::memory::Heap;
 use super::roles::{self, QueueOffer, Role};
 use crate::error::Result;
 
+/// About a second's work for the integrated GPU of an old laptop. Watchdogs allow two.
+pub(crate) const SAFE_INSTRUCTIONS: u64 = 1 << 38;
+
 pub(crate) struct Device {
     // The heap frees its blocks before `handle` destroys the device, and the instance goes last.
     pub(super) heap: Heap,
@@ -27,6 +30,8 @@ pub(crate) struct Device {
     pub(super) queue_lock: Option<Arc<dyn QueueLock>>,
     /// Views and jobs have timelines of their own, and may share a queue.
     pub(super) submitting: Mutex<()>,
+    /// The bytes of all our sparse images, bound or not.
+    pub(super) sparse_space: Mutex<u64>,
 }
 
 struct Handle {
@@ -75,8 +80,18 @@ impl Device {
         }
         let heap = Heap::new(&instance.raw, adapter.raw, &handle.raw)?;
         let debug = instance.debug_names.then(|| debug_utils::Device::new(&instance.raw, &handle.raw));
-        let submitting = Mutex::default();
-        Ok(Arc::new(Self { heap, handle, instance, adapter, roles, families, debug, queue_lock, submitting }))
+        Ok(Arc::new(Self {
+            heap,
+            handle,
+            instance,
+            adapter,
+            roles,
+            families,
+            debug,
+            queue_lock,
+            submitting: Mutex::default(),
+            sparse_space: Mutex::default(),
+        }))
     }
 
     pub(super) fn raw(&self) -> &ash::Device {
@@ -104,6 +119,19 @@ impl Device {
         self.adapter.largest_allocation
     }
 
+    pub fn is_software(&self) -> bool {
+        self.adapter.properties.device_type == vk::PhysicalDeviceType::CPU
+    }
+
+    /// The shader instructions that one submission may come to at worst, without tripping a watchdog.
+    pub fn most_instructions(&self) -> u64 {
+        match self.adapter.properties.device_type {
+            vk::PhysicalDeviceType::CPU => u64::MAX,
+            vk::PhysicalDeviceType::DISCRETE_GPU => 4 * SAFE_INSTRUCTIONS,
+            _ => SAFE_INSTRUCTIONS,
+        }
+    }
+
     /// The queue family on which a role runs.
     pub fn family(&self, role: Role) -> u32 {
         self.roles[role as usize].family
@@ -112,14 +140,6 @@ impl Device {
     /// Whether two roles can run side by side.
     pub fn are_separate(&self, one: Role, other: Role) -> bool {
         self.roles[one as usize] != self.roles[other as usize]
-    }
-
-    /// Whether optimally tiled images of a format have all these features.
-    pub fn supports(&self, format: vk::Format, features: vk::FormatFeatureFlags) -> bool {
-        // SAFETY: a query on a live adapter.
-        let has =
-            unsafe { self.instance.raw.get_physical_device_format_properties(self.adapter.raw, format) };
-        has.optimal_tiling_features.contains(features)
     }
 
     /// How resources are shared, so that no queue needs an ownership transfer.
@@ -164,11 +184,7 @@ fn create_device(instance: &Instance, adapter: &Adapter, roles: &[QueueOffer]) -
 
     // A device that offers this extension may only be used with it.
     let subset = ash::khr::portability_subset::NAME;
-    // SAFETY: a query on a live adapter.
-    let offered =
-        unsafe { instance.raw.enumerate_device_extension_properties(adapter.raw) }.unwrap_or_default();
-    let is_subset = offered.iter().any(|offer| offer.extension_name_as_c_str() == Ok(subset));
-    let extensions = Vec::from_iter(is_subset.then_some(subset.as_ptr()));
+    let extensions = Vec::from_iter(adapter.offers(subset).then_some(subset.as_ptr()));
 
     let features = vk::PhysicalDeviceFeatures::default()
         .shader_storage_image_write_without_format(true)

@@ -1,4 +1,4 @@
-//! Images, their views, and the one kind of sampler.
+//! Images, their views, and samplers.
 
 use std::sync::Arc;
 
@@ -146,24 +146,24 @@ impl Drop for ImageView {
     }
 }
 
-/// Linear filtering, clamped to the edge.
+/// Clamps to the edge.
 pub(crate) struct Sampler {
     device: Arc<Device>,
     pub(super) raw: vk::Sampler,
 }
 
 impl Sampler {
-    pub fn new(device: &Arc<Device>) -> Result<Self> {
+    pub fn new(device: &Arc<Device>, filter: vk::Filter) -> Result<Self> {
         let edge = vk::SamplerAddressMode::CLAMP_TO_EDGE;
         let create = vk::SamplerCreateInfo::default()
-            .mag_filter(vk::Filter::LINEAR)
-            .min_filter(vk::Filter::LINEAR)
+            .mag_filter(filter)
+            .min_filter(filter)
             .address_mode_u(edge)
             .address_mode_v(edge)
             .address_mode_w(edge);
         // SAFETY: `create` is complete, and `drop` destroys the sampler.
         let raw = unsafe { device.raw().create_sampler(&create, None) }.or_cannot("create a sampler")?;
-        device.name(raw, "trilinear");
+        device.name(raw, if filter == vk::Filter::LINEAR { "trilinear" } else { "nearest" });
         Ok(Self { device: device.clone(), raw })
     }
 }

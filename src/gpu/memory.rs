@@ -33,6 +33,8 @@ pub(crate) struct Ledger {
     pub budgeted: u64,
     pub budgeted_peak: u64,
     pub management: u64,
+    /// Not bytes, but a count. Devices may allow as few as 4,096.
+    allocations: u32,
 }
 
 pub(super) struct Heap(Mutex<(Allocator, Ledger)>);
@@ -85,6 +87,13 @@ impl Memory {
     pub fn new(device: &Arc<Device>, desc: MemoryDesc<'_>) -> Result<Self> {
         let MemoryDesc { name, purpose, requirements, location, scheme } = desc;
         let (allocator, ledger) = &mut *device.heap.lock();
+        let most = device.limits().max_memory_allocation_count;
+        if ledger.allocations >= most {
+            let problem = format!(
+                "cannot allocate the {name}: this device allows {most} allocations; close some views or volumes"
+            );
+            return Err(Error::new(ErrorKind::Memory, problem));
+        }
         let linear = matches!(scheme, AllocationScheme::DedicatedBuffer(_));
         let allocation = allocator
             .allocate(&AllocationCreateDesc {
@@ -122,6 +131,7 @@ impl Drop for Memory {
 
 impl Ledger {
     fn enter(&mut self, purpose: Purpose, bytes: i64) {
+        self.allocations = self.allocations.saturating_add_signed(bytes.signum() as i32);
         if purpose == Purpose::Management {
             self.management = self.management.saturating_add_signed(bytes);
         }
@@ -133,8 +143,15 @@ impl Ledger {
 }
 
 fn failure(action: &str, cause: &AllocationError) -> Error {
+    // The allocator tells of these in words alone.
+    let shortages = [vk::Result::ERROR_OUT_OF_HOST_MEMORY, vk::Result::ERROR_TOO_MANY_OBJECTS];
     match cause {
         AllocationError::OutOfMemory | AllocationError::FailedToMap(_) => out_of_memory(action),
+        AllocationError::Internal(words)
+            if shortages.iter().any(|code| words.contains(&format!("{code:?}"))) =>
+        {
+            out_of_memory(action)
+        }
         _ => Error::new(ErrorKind::Device, format!("cannot {action}: {cause}")),
     }
 }

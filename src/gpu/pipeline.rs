@@ -1,13 +1,13 @@
 //! Compute pipelines from SPIR-V. They compile side by side, and are waited for when first used.
 
-use std::sync::{Arc, LazyLock};
-use std::thread;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
 
 use ash::prelude::VkResult;
 use ash::vk;
 
 use super::bindings::BindingLayout;
-use super::check::Check;
+use super::check::{Check, unsupported};
 use super::device::Device;
 use super::pipeline_cache::PipelineCache;
 use crate::error::Result;
@@ -16,7 +16,7 @@ use crate::error::Result;
 const PUSH_BYTES: u32 = 128;
 
 /// With more, Mesa 22's lavapipe writes past the end of its pipeline, and crashes some time later.
-const MOST_UNIFORM_BLOCKS: usize = 3;
+const MOST_UNIFORM_BLOCKS: u32 = 3;
 
 /// What a main thread has, and so what drivers are tested with.
 const COMPILER_STACK_BYTES: usize = 8 << 20;
@@ -45,11 +45,37 @@ pub(crate) struct PipelineDesc<'a> {
     pub constants: &'a [u32],
 }
 
-type Compiling = Box<dyn FnOnce() -> VkResult<vk::Pipeline> + Send>;
+impl PipelineDesc<'_> {
+    /// Vulkan promises only four storage buffers and four storage images. Of all else it promises enough.
+    fn check_limits(&self, limits: &vk::PhysicalDeviceLimits) -> Result<()> {
+        use vk::DescriptorType as Kind;
+        let (name, count) =
+            (self.shader.name, |kind| self.sets.iter().map(|set| set.count(kind)).sum::<u32>());
+        debug_assert!(
+            count(Kind::UNIFORM_BUFFER) <= MOST_UNIFORM_BLOCKS,
+            "{name} has too many uniform blocks"
+        );
+        let needs = [
+            ("buffers", count(Kind::STORAGE_BUFFER), limits.max_per_stage_descriptor_storage_buffers),
+            ("images", count(Kind::STORAGE_IMAGE), limits.max_per_stage_descriptor_storage_images),
+        ];
+        needs.iter().find(|(_, needed, most)| needed > most).map_or(Ok(()), |(what, needed, most)| {
+            Err(unsupported(format!(
+                "the shader {name} needs {needed} storage {what}, and this device allows {most}"
+            )))
+        })
+    }
+}
+
+struct Compiling {
+    order: Arc<Order>,
+    thread: Option<JoinHandle<VkResult<vk::Pipeline>>>,
+    made: Option<vk::Pipeline>,
+}
 
 pub(crate) struct Pipeline {
     device: Arc<Device>,
-    compiled: LazyLock<VkResult<vk::Pipeline>, Compiling>,
+    compiling: Mutex<Compiling>,
     pub(super) layout: vk::PipelineLayout,
     pub(super) name: &'static str,
 }
@@ -61,11 +87,10 @@ impl Pipeline {
         pipeline.finish().map(|_| pipeline)
     }
 
-    /// The cache must outlive the call to [`finish`](Self::finish).
+    /// The cache must outlive every call to [`finish`](Self::finish).
     pub(super) fn begin(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
         let (device, name) = (&cache.device, desc.shader.name);
-        let blocks: usize = desc.sets.iter().map(|set| set.uniform_blocks()).sum();
-        debug_assert!(blocks <= MOST_UNIFORM_BLOCKS, "{name} has {blocks} uniform blocks");
+        desc.check_limits(device.limits())?;
         let sets: Vec<_> = desc.sets.iter().map(|set| set.raw).collect();
         let push =
             [vk::PushConstantRange::default().stage_flags(vk::ShaderStageFlags::COMPUTE).size(PUSH_BYTES)];
@@ -82,16 +107,30 @@ impl Pipeline {
             code: bytemuck::pod_collect_to_vec(desc.shader.spirv),
             constants: desc.constants.into(),
         };
-        Ok(Self { device: device.clone(), compiled: LazyLock::new(order.start()), layout, name })
+        Ok(Self { device: device.clone(), compiling: Mutex::new(order.start()), layout, name })
     }
 
-    /// Waits for the compiler.
+    /// Waits for the compiler. After a failure it tries again, since memory may have come free.
     pub(super) fn finish(&self) -> Result<vk::Pipeline> {
-        (*self.compiled).or_cannot(&format!("compile the shader {}", self.name))
+        let mut compiling = self.joined();
+        let made = match compiling.made {
+            Some(made) => made,
+            None => compiling.order.compile().or_cannot(&format!("compile the shader {}", self.name))?,
+        };
+        Ok(*compiling.made.insert(made))
     }
 
-    pub(super) fn is_known_to_fail(&self) -> bool {
-        LazyLock::get(&self.compiled).is_some_and(VkResult::is_err)
+    /// Waits for the compiler's thread, if there is one, and starts nothing.
+    pub(super) fn wait(&self) -> Option<vk::Pipeline> {
+        self.joined().made
+    }
+
+    fn joined(&self) -> MutexGuard<'_, Compiling> {
+        let mut compiling = self.compiling.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(thread) = compiling.thread.take() {
+            compiling.made = thread.join().ok().and_then(VkResult::ok);
+        }
+        compiling
     }
 }
 
@@ -99,14 +138,13 @@ impl Drop for Pipeline {
     fn drop(&mut self) {
         // SAFETY: the owner has waited for the work that used it. A null pipeline is ignored.
         unsafe {
-            self.device.raw().destroy_pipeline(self.compiled.unwrap_or_default(), None);
+            self.device.raw().destroy_pipeline(self.wait().unwrap_or_default(), None);
             self.device.raw().destroy_pipeline_layout(self.layout, None);
         }
     }
 }
 
 /// All that it takes to compile one pipeline.
-#[derive(Clone)]
 struct Order {
     device: Arc<Device>,
     cache: vk::PipelineCache,
@@ -118,14 +156,12 @@ struct Order {
 
 impl Order {
     fn start(self) -> Compiling {
-        let (twin, builder) = (self.clone(), thread::Builder::new().name("scoria-compiler".into()));
+        let order = Arc::new(self);
+        let (twin, builder) = (order.clone(), thread::Builder::new().name("scoria-compiler".into()));
         // A host may not expect calls on its device from other threads.
-        let spawned = (!self.device.is_borrowed())
+        let spawned = (!order.device.is_borrowed())
             .then(|| builder.stack_size(COMPILER_STACK_BYTES).spawn(move || twin.compile()));
-        match spawned {
-            Some(Ok(thread)) => Box::new(|| thread.join().unwrap_or(Err(vk::Result::ERROR_UNKNOWN))),
-            _ => Box::new(move || self.compile()),
-        }
+        Compiling { order, thread: spawned.and_then(|spawned| spawned.ok()), made: None }
     }
 
     fn compile(&self) -> VkResult<vk::Pipeline> {

@@ -45,7 +45,7 @@ impl PipelineCache {
     /// The pipeline of a shader with these constants. It lives as long as the cache.
     pub fn get(&mut self, desc: &PipelineDesc<'_>) -> Result<Arc<Pipeline>> {
         let key = (desc.shader.name, desc.constants.to_vec());
-        if let Some(pipeline) = self.made.get(&key).filter(|pipeline| !pipeline.is_known_to_fail()) {
+        if let Some(pipeline) = self.made.get(&key) {
             return Ok(pipeline.clone());
         }
         let pipeline = Arc::new(Pipeline::begin(self, desc)?);
@@ -56,7 +56,7 @@ impl PipelineCache {
 
 impl Drop for PipelineCache {
     fn drop(&mut self) {
-        self.made.values().for_each(|pipeline| drop(pipeline.finish()));
+        self.made.values().for_each(|pipeline| _ = pipeline.wait());
         // SAFETY: nothing else uses the cache any more.
         let data = unsafe {
             let data = self.device.raw().get_pipeline_cache_data(self.raw);

@@ -13,6 +13,9 @@ use super::device::Device;
 use super::roles::Role;
 use crate::error::Result;
 
+/// A picture of costly surfaces takes thousands of submissions, whose command buffers would pile up.
+const MOST_IN_FLIGHT: usize = 256;
+
 /// A point on a timeline semaphore. Ours exist only once their signal is submitted, so a wait can
 /// never come first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +69,8 @@ impl Queues {
         if !self.device.is_borrowed() {
             let sharers = Role::ALL.iter().filter(|&&other| !self.device.are_separate(role, other));
             let sharers: Vec<_> = sharers.map(|role| format!("{role:?}")).collect();
+            // Naming is a use of the queue, and a job's timelines are made while a view submits.
+            let _turn = self.device.submitting.lock();
             self.device.name(timeline.queue, &format!("{} queue", sharers.join(", ")));
         }
         self.timelines.push(timeline);
@@ -95,6 +100,9 @@ impl Queues {
         signal: Option<Ticket>,
         record: impl FnOnce(&Commands<'_>),
     ) -> Result<Ticket> {
+        if let Some(&(value, _)) = self.timelines[role as usize].submitted.iter().nth_back(MOST_IN_FLIGHT) {
+            self.wait(Ticket { value, ..self.last(role) })?;
+        }
         let buffer = self.idle_command_buffer(role).or_cannot("start a command buffer")?;
         let recorded = Commands::record(&self.device, buffer, record);
         let done = self.next(role);
@@ -159,7 +167,9 @@ impl Queues {
 
     /// Waits for all of our own work, and for none of a host's.
     pub fn finish(&self) -> Result<()> {
-        self.timelines.iter().try_for_each(|timeline| self.wait(timeline.last))
+        // On a lost device too, work counts as over only once a wait for it has returned.
+        let waits: Vec<_> = self.timelines.iter().map(|timeline| self.wait(timeline.last)).collect();
+        waits.into_iter().collect()
     }
 
     fn next(&self, role: Role) -> Ticket {

@@ -1,6 +1,6 @@
 //! A sparse-resident 3D image whose memory is bound in slabs along z.
 
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 use ash::vk;
 use glam::UVec3;
@@ -22,6 +22,33 @@ pub(crate) struct SparseImage {
     purpose: Purpose,
     /// From z = 0 up, without gaps.
     slabs: Vec<Slab>,
+    _space: AddressSpace,
+}
+
+/// A part of the address space that all sparse resources of a device share.
+struct AddressSpace {
+    device: Arc<Device>,
+    bytes: u64,
+}
+
+impl AddressSpace {
+    fn take(device: &Arc<Device>, bytes: u64) -> Result<Self> {
+        let mut taken = device.sparse_space.lock().unwrap_or_else(PoisonError::into_inner);
+        if *taken + bytes > device.limits().sparse_address_space_size {
+            let name = &device.info().name;
+            return Err(unsupported(format!(
+                "{name} has no room for another sparse image of {bytes} bytes; use the dense pool"
+            )));
+        }
+        *taken += bytes;
+        Ok(Self { device: device.clone(), bytes })
+    }
+}
+
+impl Drop for AddressSpace {
+    fn drop(&mut self) {
+        *self.device.sparse_space.lock().unwrap_or_else(PoisonError::into_inner) -= self.bytes;
+    }
 }
 
 struct Slab {
@@ -31,9 +58,13 @@ struct Slab {
 }
 
 impl SparseImage {
+    pub const FLAGS: vk::ImageCreateFlags = vk::ImageCreateFlags::from_raw(
+        vk::ImageCreateFlags::SPARSE_BINDING.as_raw() | vk::ImageCreateFlags::SPARSE_RESIDENCY.as_raw(),
+    );
+
     /// The texels of one block of memory, if the device has sparse 3D images of this kind.
     pub fn block_shape(device: &Device, format: vk::Format, usage: vk::ImageUsageFlags) -> Option<UVec3> {
-        if !device.info().sparse {
+        if !device.info().sparse || device.largest_3d_image(format, usage, Self::FLAGS).is_none() {
             return None;
         }
         // SAFETY: a query on a live adapter.
@@ -53,10 +84,10 @@ impl SparseImage {
         Some(UVec3::new(width, height, depth))
     }
 
-    /// Makes an image with no memory. Its sides are multiples of `block`.
-    pub fn new(device: &Arc<Device>, desc: &ImageDesc<'_>, block: UVec3) -> Result<Self> {
-        let flags = vk::ImageCreateFlags::SPARSE_BINDING | vk::ImageCreateFlags::SPARSE_RESIDENCY;
-        let handle = ImageHandle::new(device, desc, flags)?;
+    /// Makes an image of so many bytes, with no memory. Its sides are multiples of `block`.
+    pub fn new(device: &Arc<Device>, desc: &ImageDesc<'_>, block: UVec3, bytes: u64) -> Result<Self> {
+        let space = AddressSpace::take(device, bytes)?;
+        let handle = ImageHandle::new(device, desc, Self::FLAGS)?;
         // SAFETY: the image was just made.
         let aspects = unsafe { device.raw().get_image_sparse_memory_requirements(handle.raw) };
         if aspects.len() != 1
@@ -74,6 +105,7 @@ impl SparseImage {
             block,
             purpose: desc.purpose,
             slabs: Vec::new(),
+            _space: space,
         })
     }
 

@@ -7,7 +7,8 @@ use super::program::{Program, rows};
 use super::surface::Surface;
 use super::texture::Texture;
 use crate::error::Result;
-use crate::glsl::{COARSEST_CELLS, Sight, Solid};
+use crate::glsl::{COARSEST_CELLS, Sight, Solid, TRACE_STEPS};
+use crate::gpu::SAFE_INSTRUCTIONS;
 
 /// The surfaces of one picture, ready to be traced.
 pub(crate) struct Staging {
@@ -53,8 +54,19 @@ impl PlacedSurface {
             solid.weight = (surface.weight / unit) as f32;
             solid.stride = (1.0 + surface.weight.abs() * texture.slope / finest).recip() as f32;
             solid.lowest = surface.floor as f32;
-            (solid.seed, solid.most_insertions) = (texture.seed, texture.insertions);
+            // One dispatch computes the corners of all new cells.
+            let affordable = SAFE_INSTRUCTIONS / (8 * texture.instructions());
+            (solid.seed, solid.most_insertions) = (texture.seed, texture.insertions.min(affordable as u32));
         }
         Ok(Self { solid, codes, texture: surface.texture.clone() })
+    }
+
+    /// Roughly the shader instructions of a ray that takes all its steps, and misses the cache at each.
+    pub(super) fn ray_instructions(&self, exact: bool) -> u64 {
+        let of_part = |code: &u32| 40 + 30 * u64::from(code / 256);
+        let of_texture =
+            |texture: &Texture| texture.instructions() * if exact && texture.cached { 8 } else { 1 };
+        let step = self.codes.iter().map(of_part).chain(self.texture.as_ref().map(of_texture));
+        u64::from(TRACE_STEPS) * step.sum::<u64>()
     }
 }

@@ -6,10 +6,12 @@ use ash::vk::{self, DescriptorType as Kind};
 use glam::UVec3;
 
 use crate::error::Result;
+use crate::glsl;
 use crate::gpu::{
     Binding, BindingLayout, BindingSet, Buffer, Device, Gpu, Image, ImageDesc, Place, Purpose, Role, Sampler,
 };
 
+const HEIGHTS: vk::Format = vk::Format::R32_SFLOAT;
 const KEY_BYTES: u64 = 16;
 /// An entry of H, a key, and eight corners of a height and a colour.
 const CELL_BYTES: u64 = 4 + KEY_BYTES + 8 * (4 + 4);
@@ -24,23 +26,24 @@ pub(super) struct Tables {
     #[cfg_attr(not(test), expect(dead_code, reason = "shaders reach them through the set"))]
     pub buffers: [Buffer; 3],
     _data: [Image; 2],
-    _sampler: Sampler,
+    _samplers: [Sampler; 2],
+}
+
+/// Who blends the heights at a cell's corners: one of the shaders' `BLEND_` constants.
+pub(super) fn blending(device: &Device) -> u32 {
+    match device.supports(HEIGHTS, vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR) {
+        false => glsl::BLEND_IN_SHADER,
+        // Its weights are floats.
+        true if device.is_software() => glsl::BLEND_IN_SAMPLER,
+        true => glsl::BLEND_IN_SHADER_IF_EXACT,
+    }
 }
 
 fn data_images(side: u32, purpose: Purpose) -> [ImageDesc<'static>; 2] {
-    [("cached heights", vk::Format::R32_SFLOAT), ("cached colours", vk::Format::R8G8B8A8_UNORM)].map(
-        |(name, format)| {
-            let usage = vk::ImageUsageFlags::STORAGE | vk::ImageUsageFlags::SAMPLED;
-            ImageDesc {
-                name,
-                kind: vk::ImageType::TYPE_3D,
-                format,
-                size: UVec3::splat(2 * side),
-                usage,
-                purpose,
-            }
-        },
-    )
+    [("cached heights", HEIGHTS), ("cached colours", vk::Format::R8G8B8A8_UNORM)].map(|(name, format)| {
+        let usage = vk::ImageUsageFlags::STORAGE | vk::ImageUsageFlags::SAMPLED;
+        ImageDesc { name, kind: vk::ImageType::TYPE_3D, format, size: UVec3::splat(2 * side), usage, purpose }
+    })
 }
 
 impl Tables {
@@ -71,7 +74,10 @@ impl Tables {
             buffer("ages", 64)?,
         ];
         let [heights, colors] = data_images(side, purpose).map(|image| Image::new(device, &image));
-        let (data, sampler) = ([heights?, colors?], Sampler::new(device)?);
+        let data = [heights?, colors?];
+        let filter =
+            if blending(device) == glsl::BLEND_IN_SHADER { vk::Filter::NEAREST } else { vk::Filter::LINEAR };
+        let samplers = [Sampler::new(device, filter)?, Sampler::new(device, vk::Filter::LINEAR)?];
 
         const BUFFER: Kind = Kind::STORAGE_BUFFER;
         const FILTERED: Kind = Kind::COMBINED_IMAGE_SAMPLER;
@@ -79,7 +85,7 @@ impl Tables {
         let layout = BindingLayout::new(device, "hash cache", kinds, vk::ShaderStageFlags::COMPUTE)?;
         let bindings: Vec<_> = (buffers.iter().map(Binding::Storage))
             .chain(data.iter().map(|image| Binding::StorageImage(&image.view)))
-            .chain(data.iter().map(|image| Binding::Filtered(&image.view, &sampler)))
+            .chain(data.iter().zip(&samplers).map(|(image, sampler)| Binding::Filtered(&image.view, sampler)))
             .collect();
         let set = BindingSet::new(&layout, &bindings)?;
         let emptied = gpu.queues.submit(Role::Render, &[], |commands| {
@@ -87,6 +93,6 @@ impl Tables {
             data.iter().for_each(|image| commands.prepare(&image.view));
         })?;
         gpu.queues.wait(emptied)?;
-        Ok(Self { side, layout, set, buffers, _data: data, _sampler: sampler })
+        Ok(Self { side, layout, set, buffers, _data: data, _samplers: samplers })
     }
 }

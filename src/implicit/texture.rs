@@ -76,6 +76,17 @@ impl Texture {
         *self == Self { slope: self.slope, insertions: self.insertions, ..other.clone() }
     }
 
+    /// Roughly the shader instructions for one value. A user's GLSL counts as the costliest built-in pattern.
+    pub(super) fn instructions(&self) -> u64 {
+        const FOR_A_KERNEL: u64 = 20;
+        let octaves = match self.pattern {
+            Pattern::Spots => 1,
+            Pattern::Stone => 3,
+            Pattern::Bark | Pattern::Glsl(_) => 4,
+        };
+        octaves * 27 * u64::from(self.impulses + 1) * FOR_A_KERNEL
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         check_range("impulses", self.impulses.into(), [1.0, 32.0])?;
         check_range("slope", self.slope, [0.0, LENGTHS[1]])?;

@@ -9,9 +9,9 @@ use glam::{UVec3, uvec3};
 use super::caches::Caches;
 use super::kernels::Kernels;
 use super::solid::{PlacedSurface, Staging};
-use super::tables::Tables;
+use super::tables::{Tables, blending};
 use crate::error::Result;
-use crate::glsl::{Sight, Solid, TRACE_GROUP, TRACE_TILE, TracePass, TraceTally};
+use crate::glsl::{BLEND_NOTHING, Sight, Solid, TRACE_GROUP, TRACE_TILE, TracePass, TraceTally};
 use crate::gpu::{
     Binding, BindingLayout, BindingSet, Buffer, Commands, Gpu, Image, ImageDesc, ImageView, Pipeline,
     PipelineDesc, Place, Purpose, Role, Ticket, Timer, shader,
@@ -20,8 +20,8 @@ use crate::gpu::{
 const HOST_DEPTH_BINDING: u32 = 6;
 /// Misses beyond these wait for a later frame.
 const MOST_MISSES: u32 = 1 << 20;
-/// The rays of one submission, which keeps it under GPU watchdogs.
-const BAND_PIXELS: u32 = 1 << 17;
+/// The tiles of one submission, however cheap the surface.
+const MOST_TILES: u64 = 2048;
 
 /// What the hash caches of a picture's textures did in its latest frame, and what they hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -151,7 +151,7 @@ impl Tracer {
                 let is_last = shadow == u32::from(staging.shadows)
                     && cached.is_some_and(|texture| !later.any(|other| other.shares_cache_with(texture)));
                 self.capacity += if is_last { tables.side.pow(3) } else { 0 };
-                let pass = TracePass { first_row: 0, exact: exact.into(), shadow, census: is_last.into() };
+                let pass = TracePass { first_tile: 0, exact: exact.into(), shadow, census: is_last.into() };
                 self.run(gpu, surface, tables, pass, timer)?;
             }
         }
@@ -169,7 +169,7 @@ impl Tracer {
             commands.write(&self.tracing, 0, &[*sight]);
             commands.zero(&self.tally, 0..self.tally.size());
             host.inspect(|&(view, layout, _)| commands.change_layout(view, layout, ImageLayout::GENERAL));
-            commands.dispatch(&begin, &[&self.set], &[], self.tiles(self.size[1]));
+            commands.dispatch(&begin, &[&self.set], &[], self.tiles());
             host.inspect(|&(view, layout, _)| commands.change_layout(view, ImageLayout::GENERAL, layout));
         });
         begun.map(drop)
@@ -184,21 +184,23 @@ impl Tracer {
         timer: &Timer,
     ) -> Result<()> {
         let passes = self.passes(gpu, surface, tables)?;
-        let band = (BAND_PIXELS / self.size[0]).next_multiple_of(TRACE_TILE).max(TRACE_TILE);
-        for first_row in (0..self.size[1]).step_by(band as usize) {
+        let for_a_tile = surface.ray_instructions(pass.exact != 0) * u64::from(TRACE_TILE * TRACE_TILE);
+        let band = (gpu.device.most_instructions() / for_a_tile).clamp(1, MOST_TILES) as u32;
+        let tiles = self.tiles().element_product();
+        for first_tile in (0..tiles).step_by(band as usize) {
             gpu.queues.submit(Role::Render, &[], |commands| {
-                if first_row == 0 {
+                if first_tile == 0 {
                     self.select(commands, surface);
                 }
                 timer.time(commands, "surface", || {
-                    let push = TracePass { first_row, ..pass };
+                    let push = TracePass { first_tile, ..pass };
                     commands.dispatch(
                         &passes.raymarch,
                         &[&self.set, &tables.set],
                         bytes_of(&push),
-                        self.tiles(band.min(self.size[1] - first_row)),
+                        uvec3(band.min(tiles - first_tile), 1, 1),
                     );
-                    if first_row + band >= self.size[1] {
+                    if first_tile + band >= tiles {
                         self.update(commands, &passes, tables, pass);
                     }
                 });
@@ -209,16 +211,17 @@ impl Tracer {
 
     pub(super) fn passes(&self, gpu: &mut Gpu, surface: &PlacedSurface, tables: &Tables) -> Result<Passes> {
         let kernels = Kernels::of(surface.texture.as_ref())?;
-        let [cached, max_age, impulses] =
-            surface.texture.as_ref().map_or([0, 1, 1], |it| [it.cached.into(), it.max_age, it.impulses]);
-        let constants = [tables.side, max_age, kernels.pattern, impulses, cached, surface.codes.len() as u32];
+        let texture = surface.texture.as_ref();
+        let [max_age, impulses] = texture.map_or([1, 1], |it| [it.max_age, it.impulses]);
+        let blend = texture.filter(|it| it.cached).map_or(BLEND_NOTHING, |_| blending(&gpu.device));
+        let constants = [tables.side, max_age, kernels.pattern, impulses, blend, surface.codes.len() as u32];
         let sets = &[&self.layout, &tables.layout];
         let mut get =
             |shader, constants: &[u32]| gpu.pipelines.get(&PipelineDesc { shader, sets, constants });
         Ok(Passes {
             raymarch: get(kernels.raymarch, &[&constants[..], &surface.codes].concat())?,
-            update: match cached {
-                0 => None,
+            update: match blend {
+                BLEND_NOTHING => None,
                 _ => Some([
                     get(shader!("implicit/insert"), &constants[..2])?,
                     get(kernels.produce, &constants[..4])?,
@@ -246,7 +249,7 @@ impl Tracer {
         let (shader, constants) = (shader!("implicit/mix"), &[has_volumes.into()]);
         let mix = gpu.pipelines.get(&PipelineDesc { shader, sets: &[&self.layout], constants })?;
         gpu.queues.submit(Role::Render, &[], |commands| {
-            commands.dispatch(&mix, &[&self.set], &[], self.tiles(self.size[1]));
+            commands.dispatch(&mix, &[&self.set], &[], self.tiles());
             commands.copy(&self.tally, &self.readback);
         })
     }
@@ -266,7 +269,7 @@ impl Tracer {
         bytemuck::pod_read_unaligned(self.readback.bytes())
     }
 
-    fn tiles(&self, rows: u32) -> UVec3 {
-        uvec3(self.size[0].div_ceil(TRACE_TILE), rows.div_ceil(TRACE_TILE), 1)
+    fn tiles(&self) -> UVec3 {
+        uvec3(self.size[0].div_ceil(TRACE_TILE), self.size[1].div_ceil(TRACE_TILE), 1)
     }
 }

@@ -18,6 +18,9 @@ const USAGE: vk::ImageUsageFlags = vk::ImageUsageFlags::from_raw(
 /// One bind can take hundreds of milliseconds, so slabs start at this size and grow with the pool.
 const SLAB_BYTES: u64 = 16 << 20;
 
+/// Texture coordinates are floats. Along a longer side, they would not keep a fine enough fraction of a texel.
+const LONGEST_SIDE: u32 = 4096;
+
 /// The kind of image that holds a volume's bricks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -46,13 +49,13 @@ impl PoolKind {
         use vk::FormatFeatureFlags as Can;
         let (name, format, limits) = (&device.info().name, vulkan_format(format), device.limits());
         let lacks = |what: String| Error::new(ErrorKind::Unsupported, format!("{name} {what}"));
+        let unfit =
+            || lacks(format!("cannot both write and filter {format:?} images, which this volume needs"));
         if !device.supports(format, Can::SAMPLED_IMAGE_FILTER_LINEAR | Can::STORAGE_IMAGE) {
-            return Err(lacks(format!(
-                "cannot both write and filter {format:?} images, which this volume needs"
-            )));
+            return Err(unfit());
         }
-        let (block, image_bytes) = match self {
-            Self::Dense => (UVec3::ONE, device.largest_allocation()),
+        let (block, flags, memory_bytes) = match self {
+            Self::Dense => (UVec3::ONE, vk::ImageCreateFlags::empty(), device.largest_allocation()),
             Self::Sparse => {
                 let block = SparseImage::block_shape(device, format, USAGE);
                 let block = block.ok_or_else(|| {
@@ -64,16 +67,18 @@ impl PoolKind {
                 })?;
                 (
                     block,
+                    SparseImage::FLAGS,
                     limits.sparse_address_space_size.min(2 * device.largest_allocation().min(u64::MAX / 2)),
                 )
             }
         };
-        // Drivers pad images, and some fail at exactly their stated limit.
-        let image_bytes = image_bytes - image_bytes / 16;
+        let (side, resource_bytes) = device.largest_3d_image(format, USAGE, flags).ok_or_else(unfit)?;
+        let image_bytes = memory_bytes.min(resource_bytes);
         Ok(Limits {
-            image_side: limits.max_image_dimension3_d,
-            image_bytes,
-            buffer_bytes: limits.max_storage_buffer_range.into(),
+            image_side: side.min(LONGEST_SIDE),
+            // Drivers pad images, and some fail at exactly their stated limit.
+            image_bytes: image_bytes - image_bytes / 16,
+            buffer_bytes: device.largest_allocation().min(limits.max_storage_buffer_range.into()),
             block,
         })
     }
@@ -104,9 +109,10 @@ impl BrickPool {
     ) -> Result<Self> {
         let desc = describe(slot, &shape);
         let backing = match kind {
-            PoolKind::Sparse => {
-                Backing::Sparse { image: SparseImage::new(&gpu.device, &desc, block)?, block }
-            }
+            PoolKind::Sparse => Backing::Sparse {
+                image: SparseImage::new(&gpu.device, &desc, block, shape.image_bytes)?,
+                block,
+            },
             PoolKind::Dense => Backing::Dense(Image::new(&gpu.device, &desc)?),
         };
         let pool = Self { backing, size: shape.size, shape, slot_depth: slot.size.z, reached: 0 };
@@ -138,7 +144,9 @@ impl BrickPool {
         let PoolShape { grid, slots, size, image_bytes } = self.shape;
         let reached = (self.reached + bricks).min(slots);
         if let Backing::Sparse { image, block } = &mut self.backing {
-            let (bound, needed) = (image.bound_depth(), reached.div_ceil(grid.x * grid.y) * self.slot_depth);
+            // A sample at the very edge of a slot touches the next texel, which no later bind may change.
+            let needed = (reached.div_ceil(grid.x * grid.y) * self.slot_depth + 1).min(size.z);
+            let bound = image.bound_depth();
             if needed > bound {
                 let slab = (SLAB_BYTES * u64::from(size.z) / image_bytes)
                     .max(u64::from(bound / 2))

@@ -1,5 +1,6 @@
 //! The buffers behind `scoria.glsl`, and their state before anything is resident.
 
+use ash::vk;
 use bytemuck::Zeroable;
 use glam::{BVec3, UVec3, Vec3};
 
@@ -40,7 +41,7 @@ impl Tables {
         let entries = buffer("page tables", footprint.entry_bytes(), Purpose::Management)?;
         let caches = buffer("cache lines", footprint.cache_bytes(), Purpose::Management)?;
         let cells = buffer("cell ranges", footprint.cell_bytes(), Purpose::Cache)?;
-        let sampler = Sampler::new(&gpu.device)?;
+        let sampler = Sampler::new(&gpu.device, vk::Filter::LINEAR)?;
         let set =
             BindingSet::new(layout, &bindings([&constants, &entries, &caches, &cells], pool, &sampler))?;
 
