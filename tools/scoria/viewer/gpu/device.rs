@@ -184,10 +184,20 @@ fn choose(
         })
     };
     // SAFETY: as above.
-    let all = unsafe { instance.raw.enumerate_physical_devices() }.to("list the Vulkan devices")?;
+    let mut all = unsafe { instance.raw.enumerate_physical_devices() }.to("list the Vulkan devices")?;
+    // Instances need not list devices in one order, and with Mesa one that has a window does not.
+    let is_named = |physical, name: &str| {
+        // SAFETY: as above.
+        let properties = unsafe { instance.raw.get_physical_device_properties(physical) };
+        properties.device_name_as_c_str().is_ok_and(|own| own.to_string_lossy() == name)
+    };
+    let paired = known.into_iter().enumerate().filter_map(|(place, info)| {
+        let physical = all.remove(all.iter().position(|&physical| is_named(physical, &info.name))?);
+        Some((place, (physical, info)))
+    });
     let order =
         |kind| ["software", "other", "virtual", "integrated", "discrete"].iter().position(|&it| it == kind);
-    (all.into_iter().zip(known).enumerate().rev())
+    (Vec::from_iter(paired).into_iter().rev())
         .filter(|(place, (_, info))| number.is_none_or(|number| number == *place) && info.unusable.is_none())
         .filter_map(|(_, (physical, info))| Some((physical, family(physical)?, info)))
         .max_by_key(|(.., info)| (order(info.kind), info.sparse))

@@ -16,6 +16,11 @@ pub(super) const WHOLE: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
     layer_count: 1,
 };
 
+/// The picture is blitted to the window, and the panels are drawn over it.
+const USAGE: vk::ImageUsageFlags = vk::ImageUsageFlags::from_raw(
+    vk::ImageUsageFlags::COLOR_ATTACHMENT.as_raw() | vk::ImageUsageFlags::TRANSFER_DST.as_raw(),
+);
+
 pub(super) struct Swapchain {
     pub functions: swapchain::Device,
     pub raw: vk::SwapchainKHR,
@@ -39,13 +44,24 @@ pub(super) fn plain_format(device: &Device) -> Outcome<vk::SurfaceFormatKHR> {
     // SAFETY: a query on live objects.
     let offered = unsafe { surfaces.get_physical_device_surface_formats(device.physical, surface) };
     let offered = offered.to("ask for the window's formats")?;
-    [vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8_UNORM, vk::Format::A2R10G10B10_UNORM_PACK32]
-        .map(|format| vk::SurfaceFormatKHR { format, color_space: vk::ColorSpaceKHR::SRGB_NONLINEAR })
-        .into_iter()
-        .find(|format| offered.contains(format))
-        .ok_or_else(|| {
-            Failure::new("the display has no format of 8 or 10 bits a colour; set its depth to 24")
-        })
+    let can_be_drawn = |format| {
+        // SAFETY: as above.
+        let has =
+            unsafe { device.instance.raw.get_physical_device_format_properties(device.physical, format) };
+        has.optimal_tiling_features
+            .contains(vk::FormatFeatureFlags::BLIT_DST | vk::FormatFeatureFlags::COLOR_ATTACHMENT_BLEND)
+    };
+    use vk::Format;
+    [
+        Format::B8G8R8A8_UNORM,
+        Format::R8G8B8A8_UNORM,
+        Format::A2R10G10B10_UNORM_PACK32,
+        Format::A2B10G10R10_UNORM_PACK32,
+    ]
+    .map(|format| vk::SurfaceFormatKHR { format, color_space: vk::ColorSpaceKHR::SRGB_NONLINEAR })
+    .into_iter()
+    .find(|format| offered.contains(format) && can_be_drawn(format.format))
+    .ok_or_else(|| Failure::new("the display has no format of 8 or 10 bits a colour; set its depth to 24"))
 }
 
 impl Swapchain {
@@ -60,6 +76,11 @@ impl Swapchain {
         // SAFETY: a query on live objects.
         let can = unsafe { surfaces.get_physical_device_surface_capabilities(device.physical, surface) }
             .to("ask for the window's size")?;
+        if !can.supported_usage_flags.contains(USAGE) {
+            return Err(Failure::new(
+                "this device cannot copy pictures to the window; choose another with --device",
+            ));
+        }
         let (least, most) = (can.min_image_extent, can.max_image_extent);
         let extent = vk::Extent2D {
             width: width.max(least.width).min(most.width),
@@ -77,7 +98,7 @@ impl Swapchain {
             .image_color_space(format.color_space)
             .image_extent(extent)
             .image_array_layers(1)
-            .image_usage(vk::ImageUsageFlags::COLOR_ATTACHMENT | vk::ImageUsageFlags::TRANSFER_DST)
+            .image_usage(USAGE)
             .pre_transform(can.current_transform)
             .composite_alpha(vk::CompositeAlphaFlagsKHR::from_raw(alpha))
             .present_mode(vk::PresentModeKHR::FIFO)
