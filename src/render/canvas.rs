@@ -27,8 +27,8 @@ const LAYOUT_BYTES: u64 = size_of::<glsl::Layout>() as u64;
 /// Pixels between scouting rays: well below the size of a brick on screen.
 const SCOUT_SPACING: u32 = 6;
 
-/// With the bound on each ray's work, this keeps a dispatch short of GPU watchdogs at any picture size.
-const TILES_PER_DISPATCH: u32 = 4096;
+/// With the bound on each ray's work, this keeps short of GPU watchdogs, which time whole submissions.
+const TILES_PER_SUBMISSION: u32 = 4096;
 
 /// What rays do in one pass.
 #[derive(Clone, Copy, Debug)]
@@ -184,31 +184,40 @@ impl Canvas {
         };
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
 
-        // The tables are made ready on this same role, so their work comes first without a wait.
-        gpu.queues.submit(Role::Render, depth_drawn.as_slice(), |commands| {
-            commands.write(&self.view, 0, setup.view_bytes());
-            commands.write(&self.transfer, 0, &setup.transfer);
-            if let Some(composing) = self.composing.as_ref().filter(|_| volumes.is_some()) {
-                for (at, layer) in (0..).step_by(LAYOUT_BYTES as usize).zip(layers) {
-                    commands.copy_into(layer.layout_block(), &composing.layouts, at..at + LAYOUT_BYTES);
+        let (rows, mut cast) = ((TILES_PER_SUBMISSION / tiles.x).max(1), gpu.queues.last(Role::Render));
+        for band in (0..tiles.y).step_by(rows as usize) {
+            // The tables are made ready on this same role, so their work comes first without a wait.
+            cast = gpu.queues.submit(Role::Render, depth_drawn.as_slice(), |commands| {
+                if band == 0 {
+                    commands.write(&self.view, 0, setup.view_bytes());
+                    commands.write(&self.transfer, 0, &setup.transfer);
+                    if let Some(composing) = self.composing.as_ref().filter(|_| volumes.is_some()) {
+                        for (at, layer) in (0..).step_by(LAYOUT_BYTES as usize).zip(layers) {
+                            commands.copy_into(
+                                layer.layout_block(),
+                                &composing.layouts,
+                                at..at + LAYOUT_BYTES,
+                            );
+                        }
+                    }
+                    commands.zero(&self.tally, 0..self.tally.size());
                 }
-            }
-            commands.zero(&self.tally, 0..self.tally.size());
-            depth.inspect(|(view, image)| {
-                commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
-            });
-            self.timer.time(commands, kind.label(), || {
-                let rows = (TILES_PER_DISPATCH / tiles.x).max(1);
-                for band in (0..tiles.y).step_by(rows as usize) {
+                depth.inspect(|(view, image)| {
+                    commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
+                });
+                self.timer.time(commands, kind.label(), || {
                     let (pass, groups) = (Pass { band, ..pass }, tiles.with_y(rows.min(tiles.y - band)));
                     commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), groups);
+                });
+                depth.inspect(|(view, image)| {
+                    commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])
+                });
+                if band + rows >= tiles.y {
+                    commands.copy(&self.tally, &self.tally_readback);
                 }
-            });
-            depth.inspect(|(view, image)| {
-                commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])
-            });
-            commands.copy(&self.tally, &self.tally_readback);
-        })
+            })?;
+        }
+        Ok(cast)
     }
 
     /// Submits the passes over the surfaces, which come before those over volumes. The canvas's earlier
