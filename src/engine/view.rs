@@ -149,7 +149,8 @@ impl View {
             false => self.painter.draw(&mut hub, host.as_ref()),
         };
         self.drawn |= self.painter.picture.is_some();
-        let Some(host) = host else { return painted };
+        // A pass that was cut short has not been noted for the next frame to wait for.
+        let Some(host) = host else { return painted.inspect_err(|_| drop(hub.gpu.queues.finish())) };
         let delivered = painted.and_then(|()| self.painter.canvas.deliver(&mut hub.gpu, &host));
         // After a failure no signal tells the host when passes have stopped using its images.
         let last_use = delivered.inspect_err(|_| drop(hub.gpu.queues.finish()))?;
