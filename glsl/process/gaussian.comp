@@ -9,6 +9,8 @@
 // shared with Rust
 // The quads of one turn. Their loads overlap in time, and the window moves once for all.
 const uint GAUSSIAN_STRIDE = 4u;
+// A wider blur does not fit in registers, and takes long to compile.
+const uint MOST_SLIDING_RADIUS = 16u;
 // end of shared
 
 layout(constant_id = 0) const int AXIS = 0;
@@ -18,7 +20,8 @@ layout(constant_id = 1) const int RADIUS = 1;
 const int REACH = AXIS == 0 ? (RADIUS + 3) / 4 : RADIUS;
 const int KEPT = 2 * REACH;
 
-vec4 window[KEPT + int(GAUSSIAN_STRIDE)];
+// Arrays have room for any radius: some versions of MoltenVK ignore specialization in their lengths.
+vec4 window[2u * MOST_SLIDING_RADIUS + GAUSSIAN_STRIDE];
 // The line that is blurred: its quad 0, the way to the next, the voxels that it has, and along x
 // the values of the outer two.
 int start, pitch, low, high;
@@ -51,7 +54,7 @@ void main() {
     if (!scoria_invocation_(line)) {
         return;
     }
-    float weights[RADIUS + 1];
+    float weights[MOST_SLIDING_RADIUS + 1u];
     float total = -1.0;
     [[unroll]] for (int offset = 0; offset <= RADIUS; offset++) {
         weights[offset] = exp(scoria_sweep_.arguments.x * float(offset * offset));

@@ -1,7 +1,7 @@
 // The median of a cube, by forgetful selection: among half of the values and two more, neither the
 // least nor the greatest can be the median. Both are dropped, and the next value comes in.
 //
-// The including shader gives SIDE, and LOOP, the attribute of all loops.
+// The including shader gives SIDE, its bound MOST_SIDE, and LOOP, the attribute of all loops.
 
 #extension GL_EXT_control_flow_attributes : require
 #define SCORIA_OWN_MAIN_
@@ -10,7 +10,8 @@
 const int VALUES = SIDE * SIDE * SIDE;
 const int HELD = VALUES / 2 + 2;
 
-vec4 held[HELD];
+// Some versions of MoltenVK ignore specialization in the length of an array.
+vec4 held[MOST_SIDE * MOST_SIDE * MOST_SIDE / 2 + 2];
 
 vec4 value(ivec3 quad, int index) {
     return scoria_four_(quad, ivec3(index % SIDE, index / SIDE % SIDE, index / (SIDE * SIDE)) - SIDE / 2);

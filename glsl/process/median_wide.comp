@@ -1,5 +1,6 @@
 #version 450
 
 layout(constant_id = 0) const int SIDE = 5;
+#define MOST_SIDE 7
 #define LOOP [[dont_unroll]]
 #include "process/median.glsl"

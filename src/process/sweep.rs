@@ -3,12 +3,10 @@
 use glam::{IVec3, UVec3};
 
 use super::{Kernel, Operator};
-use crate::glsl::{GAUSSIAN_STRIDE, TILE_GROUP};
+use crate::glsl::{GAUSSIAN_STRIDE, MOST_SLIDING_RADIUS, TILE_GROUP};
 use crate::gpu::{Shader, shader};
 use crate::source::Block;
 
-/// A wider blur does not fit in registers, and takes long to compile.
-const MOST_SLIDING_RADIUS: u32 = 16;
 /// Longer slides save few loads, and leave a GPU too few invocations.
 const LONGEST_RUN: u32 = 192;
 /// Leaves values as they are.
