@@ -268,7 +268,8 @@ typedef struct scoria_queue {
 typedef void (*scoria_queue_fn)(void *user, uint32_t family, uint32_t index);
 
 /* All of this outlives the engine, but for `create_info` and `queues`. Scoria never idles or
-   destroys any of it, and uses your queues only during your calls, on the calling thread. */
+   destroys any of it. It uses your queues during your calls, on the calling thread; only jobs and
+   transient layers, which need lock_queue, use them from its own threads and between calls. */
 typedef struct scoria_host_device {
     size_t struct_size;
     /* Scoria gets every Vulkan function through this PFN_vkGetInstanceProcAddr. */
