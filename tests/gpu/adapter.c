@@ -21,7 +21,9 @@ static void tighten(VkPhysicalDeviceProperties *properties) {
     limits->maxBoundDescriptorSets = 4;
     limits->maxPerStageDescriptorSamplers = limits->maxPerStageDescriptorSampledImages = 16;
     limits->maxPerStageDescriptorUniformBuffers = 12;
-    limits->maxPerStageDescriptorStorageBuffers = limits->maxPerStageDescriptorStorageImages = 4;
+    /* Jobs and surfaces need more than the four that Vulkan requires. */
+    limits->maxPerStageDescriptorStorageBuffers = limits->maxPerStageDescriptorStorageImages =
+        getenv("SIMULATED_FEW_DESCRIPTORS") ? 4 : 8;
     limits->maxPerStageResources = 128;
     limits->maxComputeSharedMemorySize = 16384;
     limits->maxComputeWorkGroupInvocations = 128;
@@ -46,6 +48,22 @@ void sim_GetPhysicalDeviceProperties2(VkPhysicalDevice adapter, VkPhysicalDevice
     VkPhysicalDeviceMaintenance3Properties *more =
         (void *)find_in_chain(properties->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_3_PROPERTIES);
     if (more) more->maxMemoryAllocationSize = 1 << 30;
+}
+
+static VkFormatFeatureFlags withheld(VkFormat format) {
+    return format == VK_FORMAT_R32_SFLOAT ? VK_FORMAT_FEATURE_SAMPLED_IMAGE_FILTER_LINEAR_BIT : 0;
+}
+
+void sim_GetPhysicalDeviceFormatProperties(VkPhysicalDevice adapter, VkFormat format, VkFormatProperties *properties) {
+    real.GetPhysicalDeviceFormatProperties(adapter, format, properties);
+    properties->optimalTilingFeatures &= ~withheld(format);
+}
+
+void sim_GetPhysicalDeviceFormatProperties2(VkPhysicalDevice adapter, VkFormat format, VkFormatProperties2 *properties) {
+    real.GetPhysicalDeviceFormatProperties2(adapter, format, properties);
+    properties->formatProperties.optimalTilingFeatures &= ~withheld(format);
+    VkFormatProperties3 *more = (void *)find_in_chain(properties->pNext, VK_STRUCTURE_TYPE_FORMAT_PROPERTIES_3);
+    if (more) more->optimalTilingFeatures &= ~(VkFormatFeatureFlags2)withheld(format);
 }
 
 void sim_GetPhysicalDeviceQueueFamilyProperties(VkPhysicalDevice adapter, uint32_t *count,

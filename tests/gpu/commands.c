@@ -13,6 +13,7 @@ VkResult sim_AllocateCommandBuffers(VkDevice device, const VkCommandBufferAlloca
 
 VkResult sim_BeginCommandBuffer(VkCommandBuffer buffer, const VkCommandBufferBeginInfo *info) {
     lock();
+    expect_idle(find(buffer), "recorded anew");
     find(buffer)->use_count = find(buffer)->name[0] = 0;
     unlock();
     return real.BeginCommandBuffer(buffer, info);
@@ -41,8 +42,10 @@ static const VkQueueFamilyProperties *record(VkCommandBuffer buffer, const char 
 void sim_CmdBindDescriptorSets(VkCommandBuffer buffer, VkPipelineBindPoint point, VkPipelineLayout layout, uint32_t first,
                                uint32_t count, const VkDescriptorSet *sets, uint32_t offset_count, const uint32_t *offsets) {
     lock();
-    for (uint32_t set = 0; set < count; set++)
+    for (uint32_t set = 0; set < count; set++) {
         for (int place = 0; place < MOST_USES; place++) note_use(find(buffer), find(sets[set])->uses[place]);
+        note_use(find(buffer), sets[set]);
+    }
     unlock();
     real.CmdBindDescriptorSets(buffer, point, layout, first, count, sets, offset_count, offsets);
 }

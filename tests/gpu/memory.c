@@ -46,7 +46,8 @@ void sim_GetImageMemoryRequirements2(VkDevice device, const VkImageMemoryRequire
 
 VkResult sim_AllocateMemory(VkDevice device, const VkMemoryAllocateInfo *info, const VkAllocationCallbacks *host,
                             VkDeviceMemory *memory) {
-    if (runs_out_of_memory()) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    if (runs_out_of_memory())
+        return info->memoryTypeIndex == DEVICE_ONLY ? VK_ERROR_OUT_OF_DEVICE_MEMORY : VK_ERROR_OUT_OF_HOST_MEMORY;
     VkMemoryAllocateInfo plain = *info;
     plain.memoryTypeIndex = 0;
     void *mapped;

@@ -12,18 +12,26 @@ static Object **place_of(const void *handle) {
 
 Object *find(const void *handle) { return *place_of(handle); }
 
-void forget(const void *handle) {
+void expect_idle(const Object *object, const char *change) {
+    for (int queue = 0; object && queue < QUEUES && !was_lost(); queue++)
+        if (object->last_use.ticks[queue] > host_clock.ticks[queue]) refuse("%s is %s while in use", object->name, change);
+}
+
+static void strike(const void *handle) {
     Object **place = place_of(handle), *object = *place;
     if (!object) return;
-    for (int queue = 0; queue < QUEUES && !was_lost(); queue++)
-        if (object->last_use.ticks[queue] > host_clock.ticks[queue]) refuse("%s is destroyed while in use", object->name);
     *place = object->next;
     free(object->shadow);
     free(object);
 }
 
+void forget(const void *handle) {
+    expect_idle(find(handle), "destroyed");
+    strike(handle);
+}
+
 Object *enter(const void *handle) {
-    forget(handle);
+    strike(handle); /* Sets and command buffers go with their pools, unnoticed. */
     Object *object = *place_of(handle) = calloc(1, sizeof *object);
     object->handle = handle;
     object->family = NO_FAMILY;
@@ -123,7 +131,7 @@ VkResult sim_AllocateDescriptorSets(VkDevice device, const VkDescriptorSetAlloca
     if (runs_out_of_memory()) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
     VkResult result = real.AllocateDescriptorSets(device, info, sets);
     lock();
-    for (uint32_t index = 0; !result && index < info->descriptorSetCount; index++) enter(sets[index]);
+    for (uint32_t index = 0; !result && index < info->descriptorSetCount; index++) enter(sets[index])->sharers = ~0u;
     unlock();
     return result;
 }
@@ -134,6 +142,7 @@ void sim_UpdateDescriptorSets(VkDevice device, uint32_t count, const VkWriteDesc
     for (const VkWriteDescriptorSet *write = writes; write < writes + count; write++) {
         uint32_t place = write->dstBinding * ELEMENTS + write->dstArrayElement;
         if (copies || write->descriptorCount != 1 || place >= MOST_USES) refuse("this update is not simulated");
+        expect_idle(find(write->dstSet), "updated");
         find(write->dstSet)->uses[place] = write->descriptorType >= VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER
                                                ? write->pBufferInfo->buffer
                                                : find(write->pImageInfo->imageView)->uses[0];

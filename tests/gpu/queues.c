@@ -158,6 +158,9 @@ static VkResult hold_back(Queue *queue, Work given, Points waits, Points signals
         add_wait(work, commands ? commands->name : "bind", waits.semaphores[index], waits.values[index]);
     if (commands && commands->family != queue->family) refuse("\"%s\" was recorded for another family", commands->name);
     if (commands) check_uses(commands, queue->family, queue - queues, &work->clock);
+    const void *held[] = {work->commands, work->image, work->region.memory};
+    for (size_t index = 0; index < COUNT(held); index++)
+        if (held[index]) find(held[index])->last_use.ticks[queue - queues] = work->clock.ticks[queue - queues];
     work->queue = queue;
     work->semaphore = *signals.semaphores;
     work->value = *signals.values;

@@ -1,6 +1,6 @@
 /* A discrete GPU, simulated: a Vulkan driver that stands in front of the one named by SIMULATED_DRIVER.
 
-   It has several queue families, several kinds of memory and the smallest limits that Vulkan allows.
+   It has several queue families, several kinds of memory and hardly more than Vulkan requires.
    It runs submissions late and out of order, runs out of memory and gets lost on request, and aborts
    at any misuse. It serves one device at a time, with timeline semaphores and no fences. */
 #ifndef SIMULATION_H
@@ -26,6 +26,7 @@
     X(GetDeviceProcAddr) X(CreateDevice) X(DestroyDevice) X(GetDeviceQueue) \
     X(GetPhysicalDeviceProperties) X(GetPhysicalDeviceProperties2) \
     X(GetPhysicalDeviceQueueFamilyProperties) X(GetPhysicalDeviceQueueFamilyProperties2) \
+    X(GetPhysicalDeviceFormatProperties) X(GetPhysicalDeviceFormatProperties2) \
     X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2) \
     X(GetBufferMemoryRequirements) X(GetBufferMemoryRequirements2) \
     X(GetImageMemoryRequirements) X(GetImageMemoryRequirements2) \
@@ -86,10 +87,11 @@ typedef struct Object {
     char *mapped, *shadow;
 } Object;
 
-/* These four need the lock. */
+/* These five need the lock. */
 Object *enter(const void *handle);
 Object *find(const void *handle);
 void forget(const void *handle);
+void expect_idle(const Object *object, const char *change);
 void check_uses(const Object *commands, uint32_t family, int queue, const Clock *clock);
 
 void count_objects(int change);
