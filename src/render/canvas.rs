@@ -1,28 +1,27 @@
 //! The images of one picture and its waiting rays, and the passes that draw on them.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use ash::vk::{self, DescriptorType as Kind, ImageLayout, ImageUsageFlags as Usage};
 use bytemuck::bytes_of;
 use glam::{UVec3, uvec3};
 
+use super::composing::Composing;
 use super::host_frame::HostImages;
+use super::resources::{check_room, pixel_image, uniform_block};
 use super::setup::Setup;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::glsl::{self, Pass, TILE, Tally};
 use crate::gpu::{
-    Binding, BindingLayout, BindingSet, Buffer, Gpu, Image, ImageDesc, ImageView, PipelineDesc, Place,
+    Binding, BindingLayout, BindingSet, Buffer, Commands, Gpu, Image, ImageView, PipelineDesc, Place,
     Purpose, Role, Ticket, Timer, shader,
 };
 use crate::implicit::{Caches, Staging, Tracer};
-use crate::residency::{Residency, volume_layout};
+use crate::residency::Residency;
 
 const HOST_DEPTH_BINDING: u32 = 5;
 const RAY_RESULT_BINDING: u32 = 6;
 const TRANSFER_BINDING: u32 = 7;
-const LAYOUT_BYTES: u64 = size_of::<glsl::Layout>() as u64;
 
 /// Pixels between scouting rays: well below the size of a brick on screen.
 const SCOUT_SPACING: u32 = 8;
@@ -73,15 +72,6 @@ pub(crate) struct Canvas {
     delivery: Option<(BindingLayout, BindingSet)>,
     /// If the latest pass had surfaces, the work that laid the picture over them.
     mixed: Option<Ticket>,
-}
-
-/// What the caster of several layers needs beyond the other.
-struct Composing {
-    ray_result: Image,
-    /// Copies of the volumes' layouts, side by side.
-    layouts: Buffer,
-    /// For each size of that caster, the set of all its volumes.
-    volumes: BTreeMap<u32, (BindingLayout, BindingSet)>,
 }
 
 impl Canvas {
@@ -151,10 +141,16 @@ impl Canvas {
         check_room(&self.view, setup.view_bytes().len() as u64, "layers")?;
         check_room(&self.transfer, size_of_val(&setup.transfer[..]) as u64, "transfer points")?;
         if let Some(volumes) = volumes {
-            self.bind_volumes(gpu, layers, volumes)?;
+            let composing = match &mut self.composing {
+                Some(composing) => composing,
+                empty => empty.insert(Composing::new(gpu, self.size)?),
+            };
+            composing.bind(gpu, layers, volumes)?;
+            self.set.rebind(RAY_RESULT_BINDING, Binding::StorageImage(&composing.ray_result.view));
         }
-        let (volume_layout, volume_set) = match self.composing.as_ref().zip(volumes) {
-            Some((composing, volumes)) => (&composing.volumes[&volumes].0, &composing.volumes[&volumes].1),
+        let composing = self.composing.as_ref().zip(volumes);
+        let (volume_layout, volume_set) = match composing {
+            Some((composing, volumes)) => composing.set(volumes),
             None => (layers[0].layout(), layers[0].set()),
         };
         // The depth of the surfaces includes the host's.
@@ -171,6 +167,41 @@ impl Canvas {
             sets: &[volume_layout, &self.layout],
             constants: &constants,
         })?;
+        let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
+
+        let mut cast = gpu.queues.last(Role::Render);
+        for (pass, groups) in self.bands(setup, kind) {
+            // The tables are made ready on this same role, so their work comes first without a wait.
+            cast = gpu.queues.submit(Role::Render, depth_drawn.as_slice(), |commands| {
+                if pass.band == 0 {
+                    self.begin_pass(commands, setup);
+                    composing.inspect(|(composing, _)| composing.copy_layouts(commands, layers));
+                }
+                depth.inspect(|(view, image)| {
+                    commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
+                });
+                self.timer.time(commands, kind.label(), || {
+                    commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), groups);
+                });
+                depth.inspect(|(view, image)| {
+                    commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])
+                });
+                if pass.band + groups.y == pass.rows {
+                    commands.copy(&self.tally, &self.tally_readback);
+                }
+            })?;
+        }
+        Ok(cast)
+    }
+
+    fn begin_pass(&self, commands: &Commands<'_>, setup: &Setup) {
+        commands.write(&self.view, 0, setup.view_bytes());
+        commands.write(&self.transfer, 0, &setup.transfer);
+        commands.zero(&self.tally, 0..self.tally.size());
+    }
+
+    /// The parts of a pass that are submitted one by one, with their workgroups.
+    fn bands(&self, setup: &Setup, kind: PassKind) -> impl Iterator<Item = (Pass, UVec3)> {
         let spacing = if kind.scout { SCOUT_SPACING } else { 1 };
         let tiles = self.tiles(spacing);
         let pass = Pass {
@@ -183,42 +214,9 @@ impl Canvas {
             shuffle: shuffle(tiles.y),
             first_level: setup.first_level(),
         };
-        let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
-
-        let (rows, mut cast) = ((TILES_PER_SUBMISSION / tiles.x).max(1), gpu.queues.last(Role::Render));
-        for band in (0..tiles.y).step_by(rows as usize) {
-            // The tables are made ready on this same role, so their work comes first without a wait.
-            cast = gpu.queues.submit(Role::Render, depth_drawn.as_slice(), |commands| {
-                if band == 0 {
-                    commands.write(&self.view, 0, setup.view_bytes());
-                    commands.write(&self.transfer, 0, &setup.transfer);
-                    if let Some(composing) = self.composing.as_ref().filter(|_| volumes.is_some()) {
-                        for (at, layer) in (0..).step_by(LAYOUT_BYTES as usize).zip(layers) {
-                            commands.copy_into(
-                                layer.layout_block(),
-                                &composing.layouts,
-                                at..at + LAYOUT_BYTES,
-                            );
-                        }
-                    }
-                    commands.zero(&self.tally, 0..self.tally.size());
-                }
-                depth.inspect(|(view, image)| {
-                    commands.change_layout(view, image.layouts()[0], ImageLayout::GENERAL)
-                });
-                self.timer.time(commands, kind.label(), || {
-                    let (pass, groups) = (Pass { band, ..pass }, tiles.with_y(rows.min(tiles.y - band)));
-                    commands.dispatch(&caster, &[volume_set, &self.set], bytes_of(&pass), groups);
-                });
-                depth.inspect(|(view, image)| {
-                    commands.change_layout(view, ImageLayout::GENERAL, image.layouts()[0])
-                });
-                if band + rows >= tiles.y {
-                    commands.copy(&self.tally, &self.tally_readback);
-                }
-            })?;
-        }
-        Ok(cast)
+        let rows = (TILES_PER_SUBMISSION / tiles.x).max(1);
+        let band = move |band| (Pass { band, ..pass }, tiles.with_y(rows.min(tiles.y - band)));
+        (0..tiles.y).step_by(rows as usize).map(band)
     }
 
     /// Submits the passes over the surfaces, which come before those over volumes. The canvas's earlier
@@ -255,53 +253,6 @@ impl Canvas {
         self.mixed.map_or(Ok(None), |mixed| gpu.queues.wait(mixed).map(|()| self.tracer.as_ref()))
     }
 
-    /// Fills a set of so many volumes. Places beyond the last layer repeat the first.
-    fn bind_volumes(&mut self, gpu: &mut Gpu, layers: &[&Residency], volumes: u32) -> Result<()> {
-        let composing = match &mut self.composing {
-            Some(composing) => composing,
-            empty => {
-                let ray_result = pixel_image(
-                    gpu,
-                    self.size,
-                    "ray result",
-                    vk::Format::R32G32B32A32_SFLOAT,
-                    Usage::empty(),
-                )?;
-                let layouts =
-                    uniform_block(gpu, "volume layouts", u64::from(glsl::MOST_LAYERS) * LAYOUT_BYTES)?;
-                gpu.queues.submit(Role::Render, &[], |commands| commands.prepare(&ray_result.view))?;
-                empty.insert(Composing { ray_result, layouts, volumes: BTreeMap::new() })
-            }
-        };
-        check_room(&composing.layouts, layers.len() as u64 * LAYOUT_BYTES, "layers")?;
-        self.set.rebind(RAY_RESULT_BINDING, Binding::StorageImage(&composing.ray_result.view));
-        let (_, set) = match composing.volumes.entry(volumes) {
-            Entry::Occupied(made) => made.into_mut(),
-            Entry::Vacant(place) => {
-                let (needed, most) =
-                    (3 * volumes + 1, gpu.device.limits().max_per_stage_descriptor_storage_buffers);
-                if needed > most {
-                    let message = format!(
-                        "{} layers need {needed} storage buffers in one shader, and this device allows {most}",
-                        layers.len()
-                    );
-                    return Err(Error::new(ErrorKind::Unsupported, message));
-                }
-                let layout = volume_layout(&gpu.device, volumes)?;
-                let set = BindingSet::new(&layout, &[Binding::Uniform(&composing.layouts)])?;
-                place.insert((layout, set))
-            }
-        };
-        for element in 0..volumes {
-            let residency = layers.get(element as usize).unwrap_or(&layers[0]);
-            (0..)
-                .zip(residency.bindings())
-                .skip(1)
-                .for_each(|(number, binding)| set.rebind_element(number, element, binding));
-        }
-        Ok(())
-    }
-
     /// What the latest pass found. It must have finished.
     pub fn tally(&self) -> Tally {
         bytemuck::pod_read_unaligned(self.tally_readback.bytes())
@@ -317,7 +268,7 @@ impl Canvas {
     /// deliveries must have finished.
     pub fn deliver(&mut self, gpu: &mut Gpu, host: &HostImages) -> Result<Ticket> {
         let tiles = self.tiles(1);
-        let shown = shown(&self.picture, self.tracer.as_ref().filter(|_| self.mixed.is_some()));
+        let shown = shown(&self.picture, &self.tracer, self.mixed);
         let (layout, set) = match &mut self.delivery {
             Some(delivery) => delivery,
             empty => {
@@ -364,7 +315,7 @@ impl Canvas {
                 empty.insert(Buffer::new(&gpu.device, "pixels", bytes, Place::Readback, Purpose::Picture)?)
             }
         };
-        let shown = shown(&self.picture, self.tracer.as_ref().filter(|_| self.mixed.is_some()));
+        let shown = shown(&self.picture, &self.tracer, self.mixed);
         let copied =
             gpu.queues.submit(Role::Render, &[], |commands| commands.copy_image(shown, size, pixels))?;
         gpu.queues.wait(copied)?;
@@ -384,37 +335,7 @@ fn shuffle(rows: u32) -> u32 {
     (rows * 3 / 8 + 1..).find(is_coprime).unwrap_or(1)
 }
 
-/// As much of a block as the device can bind, which may be as little as 16 KiB.
-fn uniform_block(gpu: &Gpu, name: &str, bytes: u64) -> Result<Buffer> {
-    let bytes = bytes.min(gpu.device.limits().max_uniform_buffer_range.into());
-    Buffer::new(&gpu.device, name, bytes, Place::Device, Purpose::Picture)
-}
-
-fn check_room(block: &Buffer, bytes: u64, what: &str) -> Result<()> {
-    match block.size() {
-        most if bytes > most => Err(Error::new(
-            ErrorKind::Unsupported,
-            format!("so many {what} need a uniform block of {bytes} bytes, and this device allows {most}"),
-        )),
-        _ => Ok(()),
-    }
-}
-
 /// The image with the whole picture.
-fn shown<'a>(of_volumes: &'a Image, tracer: Option<&'a Tracer>) -> &'a ImageView {
-    &tracer.map_or(of_volumes, |tracer| &tracer.mixed).view
-}
-
-fn pixel_image(
-    gpu: &Gpu,
-    [width, height]: [u32; 2],
-    name: &str,
-    format: vk::Format,
-    usage: Usage,
-) -> Result<Image> {
-    let (size, usage) = (uvec3(width, height, 1), Usage::STORAGE | usage);
-    Image::new(
-        &gpu.device,
-        &ImageDesc { name, kind: vk::ImageType::TYPE_2D, format, size, usage, purpose: Purpose::Picture },
-    )
+fn shown<'a>(of_volumes: &'a Image, tracer: &'a Option<Tracer>, mixed: Option<Ticket>) -> &'a ImageView {
+    &mixed.and(tracer.as_ref()).map_or(of_volumes, |tracer| &tracer.mixed).view
 }

@@ -1,10 +1,12 @@
 //! Pictures: a scene, and the ray caster that draws it as a client of the virtual volume.
 
 mod canvas;
+mod composing;
 mod host_frame;
 mod layer;
 mod placing;
 mod rays;
+mod resources;
 mod scene;
 mod setup;
 mod staging;

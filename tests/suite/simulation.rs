@@ -27,11 +27,10 @@ static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
     library
 });
 
-/// The chosen driver if it is a software one, which has one queue and one kind of memory; or else lavapipe.
+/// The chosen driver if it is a lavapipe, which has one queue and one kind of memory; or else the system's.
 fn real_driver() -> PathBuf {
     let stock = format!("/usr/share/vulkan/icd.d/lvp_icd.{}.json", env::consts::ARCH);
-    let is_software =
-        |path: &PathBuf| ["lvp", "swiftshader"].iter().any(|name| path.to_string_lossy().contains(name));
+    let is_lavapipe = |path: &PathBuf| path.to_string_lossy().contains("lvp");
     let library_of = |manifest: String| {
         let text: serde_json::Value = serde_json::from_slice(&fs::read(&manifest).ok()?).ok()?;
         let library = text["ICD"]["library_path"].as_str()?;
@@ -42,7 +41,7 @@ fn real_driver() -> PathBuf {
         })
     };
     let manifests = env::var("VK_ICD_FILENAMES").into_iter().chain([stock]);
-    manifests.filter_map(library_of).find(is_software).expect("the simulated GPU needs lavapipe")
+    manifests.filter_map(library_of).find(is_lavapipe).expect("the simulated GPU needs lavapipe")
 }
 
 /// The test at hand once more, on the simulated GPU.

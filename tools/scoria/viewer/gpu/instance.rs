@@ -6,13 +6,13 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use ash::ext::{debug_utils, validation_features};
-use ash::khr::{portability_enumeration, surface};
+use ash::khr::{portability_enumeration, surface, xlib_surface};
 use ash::vk;
 use scoria::HostDevice;
 use winit::raw_window_handle::{HasDisplayHandle, HasWindowHandle};
 use winit::window::Window;
 
-use super::Purpose;
+use super::{Purpose, xcb};
 use crate::outcome::Outcome;
 
 pub struct Instance {
@@ -28,13 +28,15 @@ pub struct Instance {
 
 impl Instance {
     pub fn new(window: &Arc<Window>) -> Outcome<Self> {
-        let (display, handle) = (window.display_handle()?.as_raw(), window.window_handle()?.as_raw());
         // SAFETY: this is the system's Vulkan loader.
         let entry = ManuallyDrop::new(unsafe { ash::Entry::load() }.to("load Vulkan")?);
         // SAFETY: a query.
         let offered = unsafe { entry.enumerate_instance_extension_properties(None) }.unwrap_or_default();
-        let [debug_utils, portable] = [debug_utils::NAME, portability_enumeration::NAME]
-            .map(|name| offered.iter().any(|offer| offer.extension_name_as_c_str() == Ok(name)));
+        let [debug_utils, portable, xlib] =
+            [debug_utils::NAME, portability_enumeration::NAME, xlib_surface::NAME]
+                .map(|name| offered.iter().any(|offer| offer.extension_name_as_c_str() == Ok(name)));
+        let handles = (window.display_handle()?.as_raw(), window.window_handle()?.as_raw());
+        let (display, handle) = if xlib { handles } else { xcb::handles(handles).unwrap_or(handles) };
         let validate = !matches!(std::env::var("SCORIA_VALIDATION").as_deref(), Err(_) | Ok("" | "0"));
 
         let mut extensions = ash_window::enumerate_required_extensions(display).to("draw here")?.to_vec();

@@ -5,6 +5,7 @@ mod image;
 mod instance;
 mod screen;
 mod swapchain;
+mod xcb;
 
 use std::fmt::Display;
 
