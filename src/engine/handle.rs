@@ -98,8 +98,7 @@ impl Engine {
 
     /// Memory in use, and work done so far.
     pub fn statistics(&self) -> Statistics {
-        let hub = self.hub.peek();
-        hub.with_guesses(hub.statistics())
+        self.hub.peek().statistics()
     }
 
     /// Forgets all bricks on the GPU and keeps those in RAM, and views start anew: for timing.

@@ -314,6 +314,7 @@ impl Hub {
         let ledger = self.gpu.device.ledger();
         let sets = self.caches.values().filter_map(|cache| cache.feed.source.working_set());
         let loading: Duration = self.caches.values().map(|cache| cache.feed.load_time()).sum();
+        let [bricks_prefetched, prefetches_used] = self.loader.stock.guesses();
         Statistics {
             gpu_bytes: ledger.budgeted,
             gpu_bytes_peak: ledger.budgeted_peak,
@@ -323,7 +324,12 @@ impl Hub {
                 + sets.map(WorkingSet::bytes).sum::<u64>(),
             bricks_missed: self.loader.bricks_missed,
             bricks_rescued: self.loader.bricks_rescued(),
+            bricks_loaded: self.loader.bricks_loaded,
             bytes_loaded: self.loader.bytes_loaded,
+            bricks_prefetched,
+            prefetches_used,
+            loads_pending: self.loader.pending() as u64,
+            policy_time: self.loader.stock.time,
             load_time: self.statistics.load_time + loading,
             ..self.statistics
         }

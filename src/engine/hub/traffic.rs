@@ -8,7 +8,6 @@ use std::time::Duration;
 use glam::UVec3;
 
 use super::Hub;
-use crate::engine::Statistics;
 use crate::error::Result;
 use crate::glsl;
 use crate::gpu::{Role, Ticket};
@@ -91,19 +90,6 @@ impl Hub {
         self.loader.stock.take_recorder().map_or(Ok(()), Recorder::finish)?;
         self.loader.stock.recorder = next;
         Ok(())
-    }
-
-    /// Adds the policy's part to the hub's [`statistics`](Self::statistics).
-    pub fn with_guesses(&self, statistics: Statistics) -> Statistics {
-        let [bricks_prefetched, prefetches_used] = self.loader.stock.guesses();
-        Statistics {
-            bricks_prefetched,
-            prefetches_used,
-            bricks_loaded: self.loader.bricks_loaded,
-            loads_pending: self.loader.pending() as u64,
-            policy_time: self.loader.stock.time,
-            ..statistics
-        }
     }
 
     pub fn count_rendering(&mut self, time: Duration) {
