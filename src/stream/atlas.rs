@@ -50,6 +50,11 @@ impl<'a> Atlas<'a> {
         None
     }
 
+    /// Whether RAM has the brick itself.
+    pub fn holds(&self, brick: BrickId) -> bool {
+        self.ram.peek(&(self.id, Item::Brick(brick))).is_some()
+    }
+
     /// Whether a brick is known to have voxels that may show.
     pub fn shows(&mut self, brick: BrickId, sight: &Sight) -> bool {
         self.outline(brick).is_some_and(|outline| sight.shows(&outline))

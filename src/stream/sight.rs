@@ -137,6 +137,8 @@ pub(super) struct Frustum {
     /// The eye, or where the middle one of parallel rays starts.
     pub viewpoint: DVec3,
     sides: [DVec4; 4],
+    /// The planes that touch an edge of the view, and lie along an axis of the volume.
+    edges: Vec<DVec4>,
     slice: DVec4,
     /// Gives the width of a pixel at a place.
     pixel: DVec4,
@@ -159,10 +161,17 @@ impl Frustum {
         };
         let (from_clip, is_parallel) = (to_clip.inverse(), w.xyz() == DVec3::ZERO);
         let viewpoint = if is_parallel { from_clip.w_axis } else { from_clip.z_axis };
+        let sides = [w + x, w - x, w + y, w - y].map(unit);
+        let along = |([one, other], axis): ([DVec4; 2], usize)| {
+            (one[axis] * other[axis] < 0.0).then(|| unit(one * other[axis].abs() + other * one[axis].abs()))
+        };
+        let corners = [[0, 2], [0, 3], [1, 2], [1, 3]].map(|pair| pair.map(|side| sides[side]));
+        let edges = corners.into_iter().flat_map(|pair| [0, 1, 2].map(|axis| (pair, axis))).filter_map(along);
         Self {
+            edges: edges.collect(),
             direction: is_parallel.then(|| from_clip.z_axis.xyz()),
             viewpoint: viewpoint.xyz() / viewpoint.w,
-            sides: [w + x, w - x, w + y, w - y].map(unit),
+            sides,
             slice: unit(z),
             pixel: w * 2.0 / (sight.rows * y.xyz().length()),
             widths: (0..=grid.pyramid.coarsest().0).map(width).chain([f64::INFINITY]).collect(),
@@ -211,6 +220,25 @@ impl Frustum {
         }
     }
 
+    /// As [`gap`](Self::gap), which is quicker, but takes a box that just misses a corner of the picture to be in it.
+    pub fn true_gap(&self, level: Level, extent @ Extent { centre, half }: Extent) -> Gap {
+        let behind = |plane: &DVec4| -plane.dot(centre.extend(1.0)) - plane.xyz().abs().dot(half);
+        let gap = self.gap(level, extent);
+        Gap { side: self.edges.iter().map(behind).fold(gap.side, f64::max), ..gap }
+    }
+
+    /// The distance of a place in front of the eye, which is infinite for parallel rays.
+    pub fn depth_at(&self, place: DVec3) -> f64 {
+        self.pixel.dot(place.extend(1.0)).abs() / self.pixel.xyz().length()
+    }
+
+    /// How many bricks deep a brick is in the picture, if it is in it.
+    pub fn inset(&self, grid: &Grid, brick: BrickId) -> Option<f64> {
+        let extent = Some(grid.extent(brick)).filter(|_| brick.stack == self.sight.stack)?;
+        let gap = Some(self.true_gap(brick.level, extent)).filter(|gap| gap.is_within(Gap::NONE))?;
+        Some((-gap.side).min(-gap.scale * self.depth_at(extent.centre)) / grid.side(brick.level))
+    }
+
     pub fn sees(&self, grid: &Grid, brick: BrickId) -> bool {
         brick.stack == self.sight.stack && self.gap(brick.level, grid.extent(brick)).is_within(Gap::NONE)
     }
@@ -245,4 +273,45 @@ impl Frustum {
 /// The gap that two gaps at a right angle make.
 pub(super) fn joined(one: f64, other: f64) -> f64 {
     if one > 0.0 && other > 0.0 { (one * one + other * other).sqrt() } else { one.max(other) }
+}
+
+#[cfg(test)]
+mod tests {
+    use glam::{DQuat, dvec3};
+
+    use super::*;
+    use crate::source::Volume;
+    use crate::volume::places;
+
+    #[test]
+    fn a_brick_is_in_the_picture_just_if_a_ray_meets_it() {
+        let grid = Grid::new(&**Volume::open("pattern:192").unwrap().source());
+        let (turn, eye) = (DQuat::from_scaled_axis(dvec3(0.7, 0.5, 0.3)), dvec3(-60.0, 280.0, -150.0));
+        let row = |axis: DVec3| (turn * axis).extend(-(turn * axis).dot(eye));
+        let rows = DMat4::from_cols(row(8.0 * DVec3::X), row(8.0 * DVec3::Y), DVec4::W, row(DVec3::Z));
+        let to_clip = rows.transpose().to_cols_array();
+        let sight = Sight {
+            stack: 0,
+            to_clip,
+            is_slice: false,
+            level: Some(0),
+            rows: 1.0,
+            shown: vec![],
+            cuts: vec![],
+        };
+        let frustum = Frustum::new(sight, &grid);
+        let rays = places(UVec3::new(81, 81, 1)).map(|at| turn * (at.as_dvec3() / 320.0 - 0.125).with_z(1.0));
+        let (rays, mut near_misses) = (Vec::from_iter(rays), 0);
+        for brick in frustum.bricks(&grid, Gap::NONE, 1) {
+            let Extent { centre, half } = grid.extent(brick);
+            let is_met = rays.iter().any(|ray| {
+                let [one, other] = [centre - half, centre + half].map(|corner| (corner - eye) / ray);
+                one.min(other).max_element() < one.max(other).min_element()
+            });
+            let inset = frustum.inset(&grid, brick);
+            assert!(is_met == inset.is_some() || inset.is_some_and(|it| it < 0.04), "{brick:?}: {inset:?}");
+            near_misses += u32::from(inset.is_none());
+        }
+        assert!(near_misses > 0);
+    }
 }

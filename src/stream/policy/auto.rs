@@ -1,240 +1,226 @@
-//! The default policy. It forecasts the next pictures, gives each brick near them a learned chance,
-//! reads the likely ones ahead and drops the unlikely ones.
+//! The default policy. It forecasts the next pictures, reads their likely bricks ahead and drops the
+//! unlikely ones, as far as its [`Credit`] goes.
 //!
-//! A guess must have a chance above a price, which follows a credit of about a quarter more reads than LRU
-//! would have made. Guesses that miss use the credit up, so the price rises and the policy backs off.
+//! A brick's chance is that of coming into view ([`Chances`]) times that of rays getting to it there
+//! ([`Exposure`]). Both are learned from every brick near a forecast, whether it was read ahead or not.
 
-use glam::{DVec3, IVec3};
-use lru::LruCache;
+use glam::DVec3;
 
-use super::chances::{COVER, Chances, Kind, Past, Traits};
+use super::chances::{Chances, Kind};
+use super::credit::Credit;
+use super::exposure::{Exposure, Prospect, Sighting};
+use super::manner::Manner;
 use super::motion::{Forecast, Motion, Outlook};
-use super::{Context, Guess, Moment, Strategy, remember};
+use super::{Context, Guess, Moment, Strategy};
 use crate::stream::FastMap;
 use crate::stream::ram::Stay;
 use crate::stream::sight::{Frustum, Grid};
 use crate::volume::BrickId;
 
-/// The reads that it may make for each of LRU's.
-const ALLOWANCE: f64 = 1.24;
-/// The chance that a guess needs: at the least, with neither credit nor debt, and at the most.
-const PRICES: [f32; 3] = [0.02, 0.2, 0.85];
-/// In pictures' worth of bricks, the credit that divides the price by e, and the most credit or debt.
-const ELASTICITY: f64 = 0.5;
-const MOST_CREDIT: f64 = 2.0;
-/// A guess must be worth two prices more than the brick that it displaces, but no more than this.
-const MOST_MARGIN: f32 = 0.6;
 /// A later picture's bricks count for this much of the next one's.
-const DISCOUNT: f32 = 0.75;
-/// What recent use is worth beside a brick's chance: for a camera that wanders, and for one with a direction.
-const YOUTH: [f32; 2] = [0.3, 0.02];
-const NEARNESS: f32 = 0.5;
-/// The places whose past is remembered.
-const MOST_PLACES: usize = 1 << 16;
+const DISCOUNT: f32 = 0.6;
+/// They can wait, so they need this much, and twice the price: in debt, none is read.
+const LEAST_LATER: f32 = 0.35;
+/// The chance from which a brick of the picture that has begun is read before a ray asks for it.
+const LIKELY: f32 = 0.75;
+/// What such a brick is worth beside one of the next picture.
+const URGENCY: f32 = 2.0;
+/// What it is worth to be in the view of a camera that wanders, and over how many errors that fades.
+const NEARNESS: f32 = 1.3;
+const FADE: f32 = 1.5;
 const PROBES: usize = 24;
 
+#[derive(Clone, Copy)]
+struct Value {
+    /// That of being used soon. It exceeds 1 for the picture that has begun.
+    chance: f32,
+    /// That of being used if it is in view.
+    exposure: f32,
+}
+
+impl Value {
+    const FAR_OFF: Self = Self { chance: 0.0, exposure: 0.7 };
+}
+
+#[derive(Default)]
 pub(super) struct Auto {
     /// One for each sight.
     motions: Vec<Motion>,
-    /// Empty unless the picture has moved.
+    /// Whether the present picture has moved. If not, the last forecasts stand.
+    has_moved: bool,
     forecasts: Vec<Forecast>,
-    chances: Chances,
-    /// The bricks near the last forecast, which the next picture will judge.
-    candidates: Vec<(BrickId, Kind)>,
-    /// Those of later pictures, with the pictures that they have left to be used in.
+    /// The bricks near those for the next picture, each with the place of its sight.
+    candidates: Vec<(usize, Prospect, Kind)>,
+    /// Those of later pictures, with the pictures that they have left to come into view.
     awaited: FastMap<BrickId, (Kind, u32)>,
-    worths: FastMap<BrickId, f32>,
-    /// The forecasts that those came from.
-    standing: Vec<Forecast>,
-    /// Whether each place was used when it was last in a picture, at whatever time.
-    past: LruCache<BrickId, bool>,
-    /// What LRU would hold.
-    shadow: LruCache<BrickId, ()>,
-    credit: f64,
-    reads: u64,
-}
-
-impl Default for Auto {
-    fn default() -> Self {
-        Self {
-            motions: Vec::new(),
-            forecasts: Vec::new(),
-            chances: Chances::default(),
-            candidates: Vec::new(),
-            awaited: FastMap::default(),
-            worths: FastMap::default(),
-            standing: Vec::new(),
-            past: LruCache::unbounded(),
-            shadow: LruCache::unbounded(),
-            credit: 0.0,
-            reads: 0,
-        }
-    }
+    /// The bricks in the present picture's view.
+    sightings: Vec<Sighting>,
+    values: FastMap<BrickId, Value>,
+    guesses: Vec<Guess>,
+    chances: Chances,
+    exposure: Exposure,
+    credit: Credit,
 }
 
 impl Strategy for Auto {
     fn advise(&mut self, context: &mut Context<'_>) -> Option<Vec<Guess>> {
         match context.moment {
-            Moment::Begun => self.forecast(context),
-            Moment::Passed => {}
+            Moment::Begun => {
+                self.forecast(context);
+                self.has_moved.then(|| self.confirm(context))
+            }
+            Moment::Passed => None,
             Moment::Ended => {
-                self.settle_credit(context);
-                return (!self.forecasts.is_empty()).then(|| self.guess(context));
+                self.credit.settle(context, self.manner().allowance());
+                self.has_moved.then(|| self.guess(context))
             }
         }
-        None
     }
 
     fn worth(&self, brick: BrickId, stay: Stay, grid: &Grid, _: &[Frustum]) -> f32 {
-        let is_moving = self.standing.iter().any(|forecast| forecast.is_moving);
-        let youth = YOUTH[usize::from(is_moving)] / (2.0 + stay.idle as f32);
-        self.worths.get(&brick).unwrap_or(&0.0) + self.nearness(brick, grid) + youth
+        self.promise(brick, grid) + self.manner().youth(stay.idle)
     }
 }
 
 impl Auto {
-    /// A camera that wanders comes back to what is near it. One that has a direction does not.
-    fn nearness(&self, brick: BrickId, grid: &Grid) -> f32 {
-        let wandering =
-            self.standing.iter().filter(|it| !it.is_moving && it.frustum.sight.stack == brick.stack);
-        let distance = wandering.map(|forecast| forecast.distance(grid, brick)).fold(f64::INFINITY, f64::min);
-        NEARNESS / (1.0 + distance.max(0.0) as f32)
+    fn manner(&self) -> Manner {
+        if self.forecasts.iter().any(|it| it.is_moving) { Manner::Heading } else { Manner::Wandering }
+    }
+
+    /// A brick's worth apart from its age. A camera that wanders comes back to what is near it.
+    fn promise(&self, brick: BrickId, grid: &Grid) -> f32 {
+        let Value { chance, exposure } = self.values.get(&brick).copied().unwrap_or(Value::FAR_OFF);
+        let distance = distance(self.forecasts.iter().filter(|it| !it.is_moving), brick, grid);
+        // From the directions that it wanders to, a hidden brick may show.
+        let nearness = (0.3 + 0.7 * exposure) / (1.0 + (distance / FADE).exp());
+        chance + NEARNESS * nearness + self.manner().habit() * self.exposure.history.rate(brick, grid)
     }
 
     fn forecast(&mut self, context: &mut Context<'_>) {
-        let (grid, probes) = (context.grid, probes(context));
+        let (grid, probes, mut forecasts) = (context.grid, probes(context), Vec::new());
         if self.motions.len() != context.frusta.len() {
             self.motions = context.frusta.iter().map(|frustum| Motion::new(&frustum.sight)).collect();
+            self.candidates.clear();
         }
-        self.forecasts.clear();
-        for (motion, frustum) in self.motions.iter_mut().zip(context.frusta) {
+        for (sight, (motion, frustum)) in self.motions.iter_mut().zip(context.frusta).enumerate() {
             if motion.follow(frustum, grid, &probes) {
-                self.forecasts.extend(motion.forecasts(grid, &probes));
+                forecasts.extend(motion.forecasts(sight, grid, &probes));
+                self.candidates.retain(|candidate| candidate.0 != sight || !motion.has_jumped);
             }
         }
-        self.forecasts.iter().for_each(|forecast| context.atlas.prepare(&forecast.frustum, forecast.reach));
-    }
-
-    /// Neither credit nor debt piles up beyond a few pictures' worth, so that old luck is soon forgotten.
-    fn settle_credit(&mut self, context: &Context<'_>) {
-        let bricks = context.used.accesses.iter().map(|access| access.brick);
-        let missed: Vec<_> = bricks.filter(|brick| self.shadow.get(brick).is_none()).collect();
-        for &brick in &missed {
-            remember(&mut self.shadow, brick, (), context.capacity);
+        forecasts.iter().for_each(|forecast| context.atlas.prepare(&forecast.frustum, forecast.reach));
+        self.has_moved = !forecasts.is_empty();
+        if self.has_moved {
+            self.forecasts = forecasts;
         }
-        let reads = context.reads - std::mem::replace(&mut self.reads, context.reads);
-        let most = MOST_CREDIT * picture_size(context);
-        self.credit = (self.credit + ALLOWANCE * missed.len() as f64 - reads as f64).clamp(-most, most);
     }
 
-    /// The bricks within reach of each forecast that may show, with their traits.
-    fn survey(&self, context: &mut Context<'_>) -> Vec<(usize, BrickId, Traits)> {
-        let (grid, around, mut found) = (context.grid, surroundings(context), Vec::new());
-        for (index, forecast @ Forecast { frustum, .. }) in self.standing.iter().enumerate() {
-            for brick in frustum.bricks(grid, forecast.reach, 1) {
-                if context.atlas.shows(brick, &frustum.sight) {
-                    let place = timeless(brick, grid);
-                    let (is_used, neighbours) = around.get(&place).copied().unwrap_or_default();
-                    let past = self.past_of(place, is_used, context);
-                    let cover =
-                        if is_used || frustum.sight.is_slice { 0 } else { cover(brick, frustum, context) };
-                    found.push((
-                        index,
-                        brick,
-                        Traits { distance: forecast.distance(grid, brick), past, neighbours, cover },
-                    ));
-                }
+    /// Now that the camera is known: guesses what its rays are about to ask for, and gives up the
+    /// guesses that it has left behind.
+    fn confirm(&mut self, context: &mut Context<'_>) -> Vec<Guess> {
+        self.judge_forecasts(context);
+        self.look_around(context);
+        let mut guesses = Vec::new();
+        for Sighting { prospect, inset, .. } in &self.sightings {
+            let (brick, exposure) = (prospect.brick, self.exposure.chance(prospect, *inset));
+            self.values.insert(brick, Value { chance: URGENCY * exposure, exposure });
+            if exposure > LIKELY && !context.used.has(brick) {
+                guesses.push(Guess { brick, worth: URGENCY * exposure });
             }
         }
-        found
-    }
-
-    /// Gives those bricks their chances as their worths, and returns each once.
-    fn appraise(&mut self, context: &mut Context<'_>) -> Vec<BrickId> {
-        let (found, mut in_view, mut bricks) = (self.survey(context), [0.0f32; 2], Vec::new());
-        for (_, brick, Traits { past, .. }) in &found {
-            if let Past::UsedNow | Past::HiddenNow = past {
-                let is_used = matches!(past, Past::UsedNow);
-                in_view[usize::from(is_used)] += 1.0;
-                remember(&mut self.past, timeless(*brick, context.grid), is_used, MOST_PLACES);
-            }
-        }
-        let clearness = (in_view[1] + 1.0) / (in_view[0] + in_view[1] + 1.0);
-        self.worths.clear();
-        for (index, brick, traits) in found {
-            let forecast = &self.standing[index];
-            let Some(kind) = Kind::new(traits, forecast, clearness) else { continue };
-            let chance = if let Outlook::Later(pictures) = forecast.outlook {
-                self.awaited.entry(brick).or_insert((kind, pictures));
-                DISCOUNT * self.chances.of(kind)
-            } else {
-                self.candidates.push((brick, kind));
-                self.chances.of(kind)
-            };
-            let worth = self.worths.entry(brick).or_insert_with(|| {
-                bricks.push(brick);
-                0.0
-            });
-            *worth = worth.max(chance);
-        }
-        bricks
-    }
-
-    fn guess(&mut self, context: &mut Context<'_>) -> Vec<Guess> {
-        self.learn(context);
-        self.standing = std::mem::take(&mut self.forecasts);
-        let (grid, mut bricks) = (context.grid, self.appraise(context));
-        let price = PRICES[1] * (-self.credit / (ELASTICITY * picture_size(context))).exp() as f32;
-        let price = price.clamp(PRICES[0], PRICES[2]);
-        bricks.retain(|&brick| self.worths[&brick] >= price && !context.used.has(brick));
-        let worth = |brick| self.worths[&brick] + self.nearness(brick, grid) - (2.0 * price).min(MOST_MARGIN);
-        let mut guesses =
-            Vec::from_iter(bricks.into_iter().map(|brick| Guess { brick, worth: worth(brick) }));
-        guesses.sort_by(|one, other| other.worth.total_cmp(&one.worth));
+        let is_ahead = |&Guess { brick, .. }: &Guess| {
+            !context.atlas.holds(brick)
+                && !context.frusta.iter().any(|frustum| frustum.sees(context.grid, brick))
+                && distance(self.forecasts.iter(), brick, context.grid) < 0.5
+        };
+        guesses.extend(std::mem::take(&mut self.guesses).into_iter().filter(is_ahead));
         guesses
     }
 
-    /// Judges the forecasts whose picture has come.
-    fn learn(&mut self, context: &Context<'_>) {
-        let is_decided = |&brick: &BrickId, (_, left): &mut (Kind, u32)| {
-            *left -= 1;
-            *left == 0 || context.used.has(brick)
-        };
-        let later = self.awaited.extract_if(is_decided).map(|(brick, (kind, _))| (brick, kind));
-        let decided = self.candidates.drain(..).chain(later);
-        self.chances.learn(decided.map(|(brick, kind)| (kind, context.used.has(brick))));
+    /// Finds the candidates that have come into view, and learns from that.
+    fn judge_forecasts(&mut self, &Context { grid, frusta, .. }: &Context<'_>) {
+        let mut outcomes = Vec::new();
+        self.sightings.clear();
+        for (sight, prospect, kind) in self.candidates.drain(..) {
+            let sighting = sighting(prospect, &frusta[sight], grid);
+            outcomes.push((kind, sighting.is_some()));
+            self.sightings.extend(sighting);
+        }
+        self.awaited.retain(|&brick, (kind, left)| {
+            let is_seen = frusta.iter().any(|frustum| frustum.inset(grid, brick).is_some());
+            *left = if is_seen { 0 } else { *left - 1 };
+            outcomes.extend((*left == 0).then_some((*kind, is_seen)));
+            *left > 0
+        });
+        self.chances.learn(outcomes.into_iter());
     }
 
-    fn past_of(&self, place: BrickId, is_used: bool, context: &Context<'_>) -> Past {
-        let sees = |frustum: &Frustum| {
-            let brick = BrickId { stack: frustum.sight.stack, ..place };
-            timeless(brick, context.grid) == place && frustum.sees(context.grid, brick)
-        };
-        match self.past.peek(&place) {
-            _ if is_used => Past::UsedNow,
-            _ if context.frusta.iter().any(sees) => Past::HiddenNow,
-            Some(true) => Past::Used,
-            Some(false) => Past::Hidden,
-            None => Past::Unknown,
+    /// Finds the bricks in a view that no forecast was near.
+    fn look_around(&mut self, context: &mut Context<'_>) {
+        if self.sightings.is_empty() {
+            let grid = context.grid;
+            for frustum in context.frusta {
+                let prospects = self.exposure.prospects(&Forecast::exact(frustum, grid), context);
+                self.sightings.extend(prospects.into_iter().filter_map(|it| sighting(it, frustum, grid)));
+            }
         }
     }
+
+    fn guess(&mut self, context: &mut Context<'_>) -> Vec<Guess> {
+        // The summaries may have come only during the picture.
+        self.look_around(context);
+        self.exposure.learn(&std::mem::take(&mut self.sightings), context.used, context.grid);
+        let (manner, price) = (self.manner(), self.credit.price());
+        let bricks = self.appraise(price, context);
+        let guess = |brick| {
+            let margin = manner.margin(price) * (1.0 - self.values[&brick].chance);
+            Guess { brick, worth: self.promise(brick, context.grid) - margin }
+        };
+        let mut guesses = Vec::from_iter(bricks.into_iter().map(guess));
+        guesses.sort_by(|one, other| other.worth.total_cmp(&one.worth));
+        self.guesses.clone_from(&guesses);
+        guesses
+    }
+
+    /// Values the bricks near the forecasts, and returns those that are not in use and are worth the price.
+    fn appraise(&mut self, price: f32, context: &mut Context<'_>) -> Vec<BrickId> {
+        let (mut likely, least) = (Vec::new(), self.manner().least_chance(price));
+        self.values.clear();
+        for forecast in &self.forecasts {
+            for prospect in self.exposure.prospects(forecast, context) {
+                let (brick, (distance, inset)) =
+                    (prospect.brick, forecast.locate(context.grid, prospect.brick));
+                let Some(kind) = Kind::new(distance, forecast) else { continue };
+                let exposure = self.exposure.chance(&prospect, inset);
+                let (mut chance, mut least) = (self.chances.of(kind) * exposure, least);
+                let known = self.values.entry(brick).or_insert(Value { chance: 0.0, exposure });
+                match forecast.outlook {
+                    Outlook::Later(_) if known.chance > 0.5 => continue,
+                    Outlook::Later(pictures) => {
+                        self.awaited.entry(brick).or_insert((kind, pictures));
+                        (chance, least) = (DISCOUNT * chance, (2.0 * price).max(LEAST_LATER));
+                    }
+                    _ => self.candidates.push((forecast.sight, prospect, kind)),
+                }
+                *known = Value { chance: known.chance.max(chance), exposure: known.exposure.max(exposure) };
+                likely.extend((chance >= least && !context.used.has(brick)).then_some(brick));
+            }
+        }
+        let mut listed = FastMap::default();
+        likely.retain(|&brick| listed.insert(brick, ()).is_none());
+        likely
+    }
 }
 
-fn picture_size(context: &Context<'_>) -> f64 {
-    context.used.accesses.len().max(16) as f64
+/// From the nearest of some forecasts, in its errors.
+fn distance<'a>(forecasts: impl Iterator<Item = &'a Forecast>, brick: BrickId, grid: &Grid) -> f32 {
+    let of_its_stack = forecasts.filter(|forecast| forecast.frustum.sight.stack == brick.stack);
+    of_its_stack.map(|forecast| forecast.locate(grid, brick).0).fold(f32::INFINITY, f32::min)
 }
 
-/// The same brick at time 0.
-fn timeless(brick: BrickId, grid: &Grid) -> BrickId {
-    BrickId { stack: brick.stack % grid.stacks_per_time, ..brick }
-}
-
-fn cover(brick: BrickId, frustum: &Frustum, context: &mut Context<'_>) -> usize {
-    let (grid, centre) = (context.grid, context.grid.extent(brick).centre);
-    let step = frustum.ray_at(centre) * grid.side(brick.level);
-    let before =
-        (1..=COVER).filter_map(|steps| grid.brick_at(brick.stack, brick.level, centre - step * steps as f64));
-    before.filter(|&brick| context.atlas.shows(brick, &frustum.sight)).count()
+fn sighting(prospect: Prospect, frustum: &Frustum, grid: &Grid) -> Option<Sighting> {
+    let inset = frustum.inset(grid, prospect.brick)? as f32;
+    Some(Sighting { ray: frustum.ray_at(grid.extent(prospect.brick).centre).as_vec3(), prospect, inset })
 }
 
 /// A few places that the last picture has shown.
@@ -243,19 +229,4 @@ fn probes(context: &Context<'_>) -> Vec<DVec3> {
     let some =
         used.iter().step_by(used.len() / PROBES + 1).map(|access| context.grid.extent(access.brick).centre);
     some.chain(used.is_empty().then(|| context.grid.whole().centre)).collect()
-}
-
-/// For the places in and beside the picture's bricks: whether they are in use, and how many neighbours are.
-fn surroundings(context: &Context<'_>) -> FastMap<BrickId, (bool, u8)> {
-    let mut around = FastMap::<BrickId, (bool, u8)>::default();
-    around.reserve(2 * context.used.accesses.len());
-    for place in context.used.accesses.iter().map(|access| timeless(access.brick, context.grid)) {
-        around.entry(place).or_default().0 = true;
-        for step in IVec3::AXES.into_iter().flat_map(|axis| [axis, -axis]) {
-            let (_, count) =
-                around.entry(BrickId { at: place.at.wrapping_add_signed(step), ..place }).or_default();
-            *count = count.saturating_add(1);
-        }
-    }
-    around
 }

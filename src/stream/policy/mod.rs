@@ -3,8 +3,14 @@
 mod auto;
 mod chances;
 mod chisnall;
+mod credit;
+mod exposure;
+mod history;
+mod manner;
 mod motion;
+mod odds;
 mod visibility;
+mod vista;
 mod weighted;
 
 use std::fmt;

@@ -15,6 +15,11 @@ const WEIGHTS: [f64; 2] = [0.08, 0.4];
 const MOST_DOUBT: f64 = 0.3;
 /// The error that any forecast has, in bricks, and in the scale of pixels.
 const LEAST_ERROR: f64 = 0.03;
+const LEAST_SCALE_ERROR: f64 = 0.01;
+/// In errors, how far a brick that enters the picture gets into it.
+const OVERSHOOT: f64 = 0.7;
+/// A single step of so many times the usual length is a jump, which says nothing of the next.
+const JUMP: f64 = 5.0;
 /// In errors, how far from a forecast a brick still has a chance.
 pub(super) const REACH: f64 = 2.2;
 /// In bricks, how far that is at most.
@@ -92,17 +97,36 @@ pub(super) struct Forecast {
     pub outlook: Outlook,
     pub is_moving: bool,
     pub reach: Gap,
+    /// The place of its sight among the picture's.
+    pub sight: usize,
     spread: Spread,
 }
 
 impl Forecast {
-    /// How many errors a brick is away from being seen; below 0, how deep it is in the picture.
-    pub fn distance(&self, grid: &Grid, brick: BrickId) -> f64 {
-        let (extent, least) = (grid.extent(brick), LEAST_ERROR * grid.side(brick.level));
-        let (gap, error) =
-            (self.frustum.gap(brick.level, extent), self.spread.at(&self.frustum, extent.centre));
+    /// That of a picture whose camera is known.
+    pub fn exact(frustum: &Frustum, grid: &Grid) -> Self {
+        let frustum = Frustum::new(frustum.sight.clone(), grid);
+        Self {
+            frustum,
+            sight: 0,
+            outlook: Outlook::Next,
+            is_moving: false,
+            reach: Gap::NONE,
+            spread: Spread::NONE,
+        }
+    }
+
+    /// How many errors a brick is away from being seen, or below 0, how deep it is in the picture. And
+    /// how many bricks deep it will be if it is seen.
+    pub fn locate(&self, grid: &Grid, brick: BrickId) -> (f32, f32) {
+        let (extent, side) = (grid.extent(brick), grid.side(brick.level));
+        let gap = self.frustum.true_gap(brick.level, extent);
+        let (error, least) = (self.spread.at(&self.frustum, extent.centre), LEAST_ERROR * side);
         let place = joined(gap.side / (error.side + least), gap.depth / (error.depth + least));
-        joined(place, gap.scale / (error.scale + LEAST_ERROR))
+        let inset = |gap: f64, error: f64| (-gap).max(0.0) + OVERSHOOT * error;
+        let on_level = inset(gap.scale, error.scale) * self.frustum.depth_at(extent.centre);
+        let distance = joined(place, gap.scale / (error.scale + LEAST_SCALE_ERROR));
+        (distance as f32, (inset(gap.side, error.side).min(on_level) / side) as f32)
     }
 }
 
@@ -112,13 +136,22 @@ pub(super) struct Motion {
     /// Of standing still, and of going on.
     spreads: [Option<Spread>; 2],
     doubt: f64,
+    /// Whether the last step was a jump.
+    pub has_jumped: bool,
     /// The last step from stack to stack, and the pictures since.
     tick: Option<(u32, u32)>,
 }
 
 impl Motion {
     pub fn new(sight: &Sight) -> Self {
-        Self { sight: sight.clone(), step: None, spreads: [None; 2], doubt: MOST_DOUBT * 0.8, tick: None }
+        Self {
+            sight: sight.clone(),
+            step: None,
+            spreads: [None; 2],
+            doubt: MOST_DOUBT * 0.8,
+            has_jumped: false,
+            tick: None,
+        }
     }
 
     /// Takes the next picture's sight in, and returns whether it has moved. Errors are compared at `probes`.
@@ -143,6 +176,12 @@ impl Motion {
         };
 
         let (before, now) = (last.matrix(), frustum.to_clip);
+        let length = size(Spread::between(before, now).at_most(frustum, probes));
+        let usual = self.spreads[0].map_or(f64::INFINITY, |still| size(still.at_most(frustum, probes)));
+        self.has_jumped = !self.has_jumped && length > JUMP * usual;
+        if self.has_jumped {
+            return true;
+        }
         let errors = [Some(before), self.step.map(|step| step * before)]
             .map(|it| it.map(|it| Spread::between(it, now)));
         self.step = Some(now * before.inverse());
@@ -158,7 +197,7 @@ impl Motion {
     }
 
     /// Nothing, until the sight has moved.
-    pub fn forecasts(&self, grid: &Grid, probes: &[DVec3]) -> Vec<Forecast> {
+    pub fn forecasts(&self, sight: usize, grid: &Grid, probes: &[DVec3]) -> Vec<Forecast> {
         let (Some(step), Some(still)) = (self.step, self.spreads[0]) else { return Vec::new() };
         let is_moving = self.doubt < MOST_DOUBT;
         let spread =
@@ -180,7 +219,7 @@ impl Motion {
                     scale: (REACH * error.scale).min(1.0),
                 },
             };
-            Forecast { frustum, outlook, is_moving, reach, spread }
+            Forecast { frustum, outlook, is_moving, reach, sight, spread }
         };
         let mut forecasts = vec![forecast(Outlook::Next, 1, 0)];
         if self.tick.is_some() {

@@ -1,13 +1,15 @@
 //! Traces as the GPU gives them, and replays of traces whose outcome is known.
 
+use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use glam::DVec3;
+use glam::{DQuat, DVec3};
 use scoria::{ErrorKind, Policy, Replay, ReplayOptions, Scene, Trace, Volume};
 use serde_json::{Value, json};
 
 use super::{BRICK_BYTES, beam, engine_under};
+use crate::arrays::noise;
 use crate::drawing::*;
 
 /// A volume of 8 by 8 bricks, and a folder for its traces.
@@ -90,7 +92,7 @@ fn the_baselines_and_the_optimum_give_the_textbook_counts() {
     let optimum =
         [3, 4].map(|bricks| trace.optimum(&ReplayOptions::new(bricks * BRICK_BYTES)).unwrap().reads);
     assert_eq!((reads(Policy::Fifo), reads(Policy::Lru), optimum), ([9, 10], [10, 8], [7, 6]));
-    assert_eq!((trace.pictures(), trace.bytes()), (12, 5 * BRICK_BYTES));
+    assert_eq!((replay(&trace, Policy::Lru, 3).used, trace.bytes()), (11, 5 * BRICK_BYTES));
 }
 
 #[test]
@@ -165,4 +167,46 @@ fn bad_traces_are_refused_and_other_files_left_alone() {
     assert_eq!(engine().record(Some(&floor.path())).unwrap_err().kind(), ErrorKind::Data);
     assert_eq!(std::fs::read_to_string(floor.path()).unwrap(), "P6 1 1");
     assert_eq!(engine().record(Some(Path::new("no/such/folder"))).unwrap_err().kind(), ErrorKind::Io);
+}
+
+/// `auto`'s misses and reads as multiples of LRU's, on these pictures and with a cache of so many bricks.
+fn beside_lru(scenes: &[Scene], bricks: u64) -> [f64; 2] {
+    let (engine, file) =
+        (engine_under(Policy::Lru, 64 << 20, 64 << 20), tempfile::NamedTempFile::new().unwrap());
+    let mut view = engine.view(&scenes[0]).unwrap();
+    for scene in scenes {
+        // A ray that waits for a brick also asks for those beyond, which it may never get to.
+        view.set_scene(scene).unwrap();
+        view.render().unwrap();
+        engine.record(Some(file.path())).unwrap();
+        view.restart();
+        view.render().unwrap();
+        engine.record(None).unwrap();
+    }
+    let trace = Trace::load(file.path(), &scenes[0].layers[0].volume).unwrap();
+    let [auto, lru] = [Policy::Auto, Policy::Lru].map(|policy| replay(&trace, policy, bricks));
+    [auto.missed as f64 / lru.missed as f64, auto.reads as f64 / lru.reads as f64]
+}
+
+#[test]
+fn auto_halves_the_misses_of_a_random_walk() {
+    let scene = scene_of(&Volume::open("pattern:1024x1024x32").unwrap());
+    let step = |place: &mut DVec3, byte: u8| {
+        *place += DQuat::from_rotation_z(f64::from(byte) / 256.0 * TAU) * DVec3::X * 14.0;
+        Some(beam(&scene, (*place).into(), DVec3::Z, 128.0))
+    };
+    let scenes = Vec::from_iter(noise().scan(DVec3::new(512.0, 512.0, 0.0), step).take(120));
+    let [misses, reads] = beside_lru(&scenes, 60);
+    assert!(misses <= 0.5 && reads <= 1.3, "{misses} and {reads}");
+}
+
+#[test]
+fn auto_learns_that_rays_end_in_the_first_brick_of_a_wall() {
+    let scene = scene_of(&Volume::open("pattern:1600x96x192").unwrap());
+    let at = |step| {
+        let beam = beam(&scene, [40.0 + 25.0 * f64::from(step), 48.0, 0.0], DVec3::Z, 80.0);
+        changed(&beam, |it| it.layers[0].transfer = vec![[0.0, 1.0, 1.0, 1.0, 0.9]])
+    };
+    let [misses, reads] = beside_lru(&Vec::from_iter((0..60).map(at)), 40);
+    assert!(misses <= 0.25 && reads <= 1.3, "{misses} and {reads}");
 }
