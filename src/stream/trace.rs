@@ -130,11 +130,6 @@ impl Trace {
         Ok(Self { feed: Arc::new(Feed::new(volume.source().clone())), pictures })
     }
 
-    /// The number of pictures.
-    pub fn pictures(&self) -> usize {
-        self.pictures.len()
-    }
-
     /// The bytes of RAM that would hold every brick of every picture.
     pub fn bytes(&self) -> u64 {
         let bricks = self.pictures.iter().flat_map(|picture| &picture.bricks);

@@ -69,5 +69,6 @@ fn a_c_host_chooses_a_policy_and_records() {
     let flags = [&format!("-I{ROOT}/examples"), "-lm"];
     run(workshop.build("tests/c/policies.c", &flags).arg("policies_are_chosen_and_recorded"));
     let volume = scoria::Volume::open("pattern:64").unwrap();
-    assert_eq!(scoria::Trace::load(workshop.path("run.trace"), &volume).unwrap().pictures(), 8);
+    assert!(scoria::Trace::load(workshop.path("run.trace"), &volume).unwrap().bytes() > 0);
+    assert_eq!(std::fs::read_to_string(workshop.path("run.trace")).unwrap().lines().count(), 8);
 }

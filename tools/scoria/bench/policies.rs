@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use scoria::{Engine, Policy, ReplayOptions, Scene, Trace, Volume};
+use scoria::{Engine, Policy, Replay, ReplayOptions, Scene, Trace, Volume};
 
 use super::paths::Path;
 use super::scores::{self, Contest, Score};
@@ -130,10 +130,11 @@ impl PolicyArgs {
             let mut options = ReplayOptions::new(bytes);
             (options.bandwidth, options.frame_time) =
                 (self.bandwidth, Duration::from_millis(self.frame_ms.into()));
-            let score =
-                |policy: &Policy| Ok(Score::of_replay(policy.name(), &trace.replay(*policy, &options)?));
+            let score = |policy: &Policy| {
+                Ok(Score { policy: policy.name(), counts: trace.replay(*policy, &options)? })
+            };
             let mut scores = Policy::ALL.iter().map(score).collect::<scoria::Result<Vec<_>>>()?;
-            scores.push(Score::of_replay("optimum", &trace.optimum(&options)?));
+            scores.push(Score { policy: "optimum", counts: trace.optimum(&options)? });
             Ok(Contest { path: path.into(), cache, scores })
         };
         let caches = match draw.open.resources.ram_budget {
@@ -172,16 +173,14 @@ impl PolicyArgs {
             took += begin.elapsed();
             std::thread::sleep(Duration::from_millis(self.frame_ms.into()).saturating_sub(begin.elapsed()));
         }
-        let last = engine.statistics();
-        Ok(Score {
-            policy: policy.name(),
-            used: last.bricks_used - first.bricks_used,
-            missed: last.bricks_missed - first.bricks_missed,
-            reads: last.bricks_loaded,
-            prefetched: last.bricks_prefetched,
-            wasted: last.bricks_prefetched - last.prefetches_used,
-            time_to_complete: took / (self.positions - 1),
-        })
+        let (last, mut counts) = (engine.statistics(), Replay::default());
+        counts.used = last.bricks_used - first.bricks_used;
+        counts.missed = last.bricks_missed - first.bricks_missed;
+        counts.reads = last.bricks_loaded;
+        counts.prefetched = last.bricks_prefetched;
+        counts.wasted = last.bricks_prefetched - last.prefetches_used;
+        counts.time_to_complete = took / (self.positions - 1);
+        Ok(Score { policy: policy.name(), counts })
     }
 }
 

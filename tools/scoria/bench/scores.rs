@@ -1,29 +1,16 @@
 //! What the policies have scored, as tables and as JSON.
 
 use std::fmt::Write;
-use std::time::Duration;
 
 use scoria::Replay;
 use serde_json::{Value, json};
 
 use super::summary::in_ms;
 
-/// Counts of bricks, as a [`Replay`] has them.
+/// What a replay or a live run has counted under a policy.
 pub struct Score {
     pub policy: &'static str,
-    pub used: u64,
-    pub missed: u64,
-    pub reads: u64,
-    pub prefetched: u64,
-    pub wasted: u64,
-    pub time_to_complete: Duration,
-}
-
-impl Score {
-    pub fn of_replay(policy: &'static str, replay: &Replay) -> Self {
-        let Replay { used, missed, reads, prefetched, wasted, time_to_complete, .. } = *replay;
-        Self { policy, used, missed, reads, prefetched, wasted, time_to_complete }
-    }
+    pub counts: Replay,
 }
 
 /// The policies on one path with one cache. LRU is among them.
@@ -40,7 +27,7 @@ pub struct Measure {
     scale: f64,
     decimals: usize,
     /// Of a score, beside LRU's.
-    value: fn(&Score, &Score) -> f64,
+    value: fn(&Replay, &Replay) -> f64,
 }
 
 pub const MEASURES: [Measure; 5] = [
@@ -96,7 +83,8 @@ impl Contest {
     }
 
     fn value(&self, measure: &Measure, score: &Score) -> f64 {
-        (measure.value)(score, self.scores.iter().find(|it| it.policy == "lru").unwrap_or(score))
+        let lru = self.scores.iter().find(|it| it.policy == "lru").unwrap_or(score);
+        (measure.value)(&score.counts, &lru.counts)
     }
 }
 
@@ -127,7 +115,7 @@ pub fn to_text(contests: &[Contest], source: &str) -> String {
 
 pub fn to_json(contests: &[Contest], input: &str) -> Value {
     let row = |contest: &Contest, score: &Score| {
-        let Score { policy, used, missed, reads, prefetched, wasted, .. } = score;
+        let Score { policy, counts: Replay { used, missed, reads, prefetched, wasted, .. } } = score;
         let mut row = json!({
             "path": contest.path, "cache": contest.cache, "policy": policy,
             "used": used, "missed": missed, "reads": reads, "prefetched": prefetched, "wasted": wasted,
