@@ -1,4 +1,4 @@
-"""The `policies` part: every policy in replay, and the default one live behind a slow server."""
+"""The `policies` part replays every policy, and `slowsource` runs the default one behind a slow server."""
 
 import json
 import math
@@ -23,6 +23,10 @@ TIME_POINTS = 16
 LATENCY = 0.02
 # The bytes that RAM holds for a brick beside its voxels.
 BRICK_EXTRA = 8384
+LEGEND = (
+    "A policy's cell is its demand misses / its reads, both as multiples of LRU's. Times are those to a "
+    "complete view."
+)
 
 Row = dict[str, Cell]
 
@@ -100,15 +104,6 @@ def slow_server(path: Path) -> Iterator[str]:
             server.shutdown()
 
 
-def live(bench: Bench, scene: Path, scan: Path) -> list[Row]:
-    store = bench.scratch / "served.scoria"
-    bench.scoria("convert", scan, store, "--force")
-    budgets = ("--ram-budget", "96MiB", "--gpu-budget", "64MiB", "--disk-budget", "0")
-    paths = ("--path", "sphere-5,random-10,scroll", "--positions", "60")
-    with slow_server(store) as url:
-        return contest(bench, with_source(bench, scene, "served", url), "--live", *paths, *budgets)
-
-
 def quarter_of_all(bench: Bench, scene: Path) -> int:
     """The bytes of RAM for a quarter of all the bricks of level 0, whether the scene shows them or not."""
     info = bench.scoria("info", scene.parent / json.loads(scene.read_text())["layers"][0]["source"], "--json")
@@ -116,24 +111,41 @@ def quarter_of_all(bench: Bench, scene: Path) -> int:
     return int(bricks // 4 * (36**3 * np.dtype(info["dtype"]).itemsize + BRICK_EXTRA))
 
 
-def policies(bench: Bench) -> Table:
+def inputs(bench: Bench) -> tuple[list[Path], Path]:
+    """The scenes, and the scan of the first."""
     scenes = [scene for scene in bench.scenes if scene.stem in SCENES] or bench.scenes[:1]
     if not scenes or bench.scan is None or not bench.scan.is_file():
         raise BenchError("it needs a scene and a CT scan; name them with --scene-dir and --scan")
+    return scenes, bench.scan
+
+
+def policies(bench: Bench) -> Table:
+    scenes, scan = inputs(bench)
     rows = []
     for scene in scenes:
         traces = ("--traces", bench.scratch / f"{scene.stem}-traces")
         rows += contest(bench, scene, *traces, *(() if scene == scenes[0] else ("--path", FEW_PATHS)))
         roomier = ("--ram-budget", quarter_of_all(bench, scene), "--path", "random-5,random-10,random-15")
         rows += [row | {"cache": "25% of all"} for row in contest(bench, scene, *traces, *roomier)]
-    series = with_source(bench, scenes[0], "breathing", str(breathing(bench, bench.scan)))
+    series = with_source(bench, scenes[0], "breathing", str(breathing(bench, scan)))
     rows += contest(bench, series, "--path", "playback")
-    rows += live(bench, scenes[0], bench.scan)
     note = (
-        "A policy's cell is its demand misses / its reads, both as multiples of LRU's. Times are those to a "
-        "complete view. A cache is a share of the bricks that the scene shows, or of all in the volume. "
-        "Replays have 400 positions, a source of 500 MB/s and frames of 100 ms. Live rows have "
-        "60 positions, 100 ms apart, and a server that waits "
-        f"{LATENCY * 1000:.0f} ms before each answer."
+        f"{LEGEND} A cache is a share of the bricks that the scene shows, or of all in the volume. "
+        "Replays have 400 positions, a source of 500 MB/s and frames of 100 ms."
     )
     return Table("Policies", note, rows)
+
+
+def slowsource(bench: Bench) -> Table:
+    scenes, scan = inputs(bench)
+    store = bench.scratch / "served.scoria"
+    bench.scoria("convert", scan, store, "--force")
+    budgets = ("--ram-budget", "96MiB", "--gpu-budget", "64MiB", "--disk-budget", "0")
+    paths = ("--path", "sphere-5,random-10,scroll", "--positions", "60")
+    with slow_server(store) as url:
+        rows = contest(bench, with_source(bench, scenes[0], "served", url), "--live", *paths, *budgets)
+    note = (
+        f"{LEGEND} Paths have 60 positions, 100 ms apart, and the server waits "
+        f"{LATENCY * 1000:.0f} ms before each answer."
+    )
+    return Table("Policies behind a slow server", note, rows)
