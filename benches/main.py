@@ -15,7 +15,7 @@ from diskcache import diskcache
 from harness import HERE, Bench, BenchError, say
 from large import convert, export, outofcore
 from points import points
-from policies import policies
+from policies import policies, slowsource
 from procedural import procedural
 from process import process
 from scaling import footprint, scale
@@ -26,7 +26,7 @@ PARTS = {
     part.__name__: part
     for parts in (
         (frames, drag, cold, scale, footprint, convert, export, outofcore, diskcache),
-        (process, policies, points, procedural),
+        (process, policies, slowsource, points, procedural),
     )
     for part in parts
 }
