@@ -26,8 +26,10 @@ const LIKELY: f32 = 0.75;
 /// What such a brick is worth beside one of the next picture.
 const URGENCY: f32 = 2.0;
 /// What it is worth to be in the view of a camera that wanders, and over how many errors that fades.
-const NEARNESS: f32 = 1.3;
+const NEARNESS: f32 = 1.6;
 const FADE: f32 = 1.5;
+/// In bricks, how deep in the picture it may then have a brick.
+const WELL_INSIDE: f32 = 0.35;
 const PROBES: usize = 24;
 
 #[derive(Clone, Copy)]
@@ -191,8 +193,8 @@ impl Auto {
                 let (brick, (distance, inset)) =
                     (prospect.brick, forecast.locate(context.grid, prospect.brick));
                 let Some(kind) = Kind::new(distance, forecast) else { continue };
-                let exposure = self.exposure.chance(&prospect, inset);
-                let (mut chance, mut least) = (self.chances.of(kind) * exposure, least);
+                let [next, exposure] = [inset, WELL_INSIDE].map(|it| self.exposure.chance(&prospect, it));
+                let (mut chance, mut least) = (self.chances.of(kind) * next, least);
                 let known = self.values.entry(brick).or_insert(Value { chance: 0.0, exposure });
                 match forecast.outlook {
                     Outlook::Later(_) if known.chance > 0.5 => continue,

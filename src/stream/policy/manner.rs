@@ -13,7 +13,7 @@ impl Manner {
     pub fn allowance(self) -> f32 {
         match self {
             Self::Heading => 1.23,
-            Self::Wandering => 1.29,
+            Self::Wandering => 1.28,
         }
     }
 
