@@ -135,7 +135,12 @@ impl Player<'_> {
     /// Returns the picture's misses. Guesses are read while it has made fewer reads than its `allowance`.
     fn play(&mut self, Picture { view, sights, bricks }: &Picture, allowance: u64) -> Result<u64> {
         let (view, most_reads, mut misses) = ((ID, ClientId(*view)), self.reads.saturating_add(allowance), 0);
-        let plan = self.stock.begin(view, &self.trace.feed, sights.clone(), POOL);
+        let mut plan = self.stock.begin(view, &self.trace.feed, sights.clone(), POOL);
+        // The picture would wait for a brick that is guessed only now, so that stays a miss.
+        let needed: FastMap<_, _> = bricks.iter().copied().collect();
+        plan.guesses
+            .iter_mut()
+            .for_each(|guesses| guesses.retain(|guess| !needed.contains_key(&guess.brick)));
         self.adopt(plan)?;
         let mut is_done = vec![false; bricks.len()];
         loop {
