@@ -14,6 +14,8 @@ mod report;
 mod scene_file;
 mod scene_keys;
 mod sights;
+mod stall;
+mod text;
 mod view;
 
 pub(crate) use content::surface_from_keys;

@@ -3,7 +3,8 @@
 use super::content::Drafts;
 use super::hub::Hub;
 use super::report::FrameReport;
-use crate::error::{Error, ErrorKind, Result};
+use super::stall::{MOST_IDLE_PASSES, stalled};
+use crate::error::{Error, Result};
 use crate::glsl::Tally;
 use crate::implicit::{Lease, Surface, Tracer};
 use crate::render::{Canvas, HostImages, PassKind, Scene, Setup};
@@ -13,16 +14,6 @@ use crate::stream::{ClientId, FeedId};
 
 /// The bricks of the level that a preview starts from.
 const OVERVIEW_BRICKS: u32 = 8;
-
-/// Passes in a row that may get nowhere, while blocks are made on the way to a brick.
-pub(super) const MOST_IDLE_PASSES: u32 = 256;
-
-pub(super) fn stalled() -> Error {
-    Error::new(
-        ErrorKind::Memory,
-        "the caches are too small for the work to get any further; raise the GPU budget",
-    )
-}
 
 pub(super) struct Painter {
     pub client: ClientId,

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use ash::vk::Handle;
 
 use super::hub::{Hub, SharedHub};
-use super::painter::{MOST_IDLE_PASSES, stalled};
+use super::stall::{MOST_IDLE_PASSES, stalled};
 use crate::error::{Error, Result};
 use crate::process::Probes;
 use crate::render::TimelinePoint;

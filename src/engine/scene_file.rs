@@ -8,11 +8,10 @@ use serde::Deserialize;
 
 use super::content::Sources;
 use super::scene_keys::{SceneKeys, VERSION};
+use super::text::read_text;
 use crate::error::{Error, Result};
 use crate::render::{Scene, Setup};
 use crate::source::{OpenOptions, Volume, is_generator, is_url, public_name};
-
-const MOST_BYTES: u64 = 16 << 20;
 
 #[derive(Deserialize)]
 struct Versioned {
@@ -69,32 +68,6 @@ impl Scene {
 
 fn resolve(folder: &Path, source: &Path) -> PathBuf {
     if is_generator(source) || is_url(source) { source.into() } else { folder.join(source) }
-}
-
-/// Takes UTF-8, or UTF-16 with a byte-order mark, as Windows editors write it.
-pub(super) fn read_text(path: &Path) -> Result<String> {
-    let failed = |cause| Error::io(path, &cause);
-    if fs::metadata(path).map_err(failed)?.len() > MOST_BYTES {
-        return Err(Error::data(
-            path,
-            "it is larger than the 16 MiB that a scene file or a texture can have",
-        ));
-    }
-    let bytes = fs::read(path).map_err(failed)?;
-    let wide = |pairs: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&pairs.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>()).ok()
-    };
-    let text = match &bytes[..] {
-        [0xff, 0xfe, pairs @ ..] => wide(pairs, u16::from_le_bytes),
-        [0xfe, 0xff, pairs @ ..] => wide(pairs, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, plain @ ..] | plain => String::from_utf8(plain.to_vec()).ok(),
-    };
-    text.filter(|text| !text.contains('\0')).ok_or_else(|| {
-        Error::data(
-            path,
-            "a scene file is JSON text and a texture GLSL text, and this is not UTF-8; save it as UTF-8",
-        )
-    })
 }
 
 fn parse(text: &str) -> Result<SceneKeys> {

@@ -5,7 +5,6 @@ use std::cell::Cell;
 use std::ffi::c_char;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::pointers::chars;
 use crate::error::{Error, ErrorKind};
 
 pub(super) type Status = i32;
@@ -102,6 +101,12 @@ extern "C" fn scoria_version() -> u32 {
     [env!("CARGO_PKG_VERSION_MAJOR"), env!("CARGO_PKG_VERSION_MINOR"), env!("CARGO_PKG_VERSION_PATCH")]
         .iter()
         .fold(0, |version, part| version * 1000 + part.parse().unwrap_or(0))
+}
+
+/// A terminated string, cut short if it must be.
+pub(super) fn chars<const N: usize>(text: &str) -> [c_char; N] {
+    let bytes = &text.as_bytes()[..text.floor_char_boundary(N - 1)];
+    std::array::from_fn(|index| bytes.get(index).map_or(0, |&byte| byte as c_char))
 }
 
 #[cfg(test)]

@@ -2,10 +2,10 @@
 
 use std::ffi::c_char;
 
-use super::call::{Failure, Outcome, Status, call};
+use super::call::{Failure, Outcome, Status, call, chars};
 use super::handles::Handle;
 use super::host::HostDevice;
-use super::pointers::{Bool, In, Out, Text, chars, given, tagged};
+use super::pointers::{Bool, In, Out, Text, given, tagged};
 use crate::{Engine, PoolKind, Volume};
 
 pub(super) type Pool = u32;

@@ -3,6 +3,7 @@
 use super::call::{Failure, Outcome, Status, call};
 use super::handles::Handle;
 use super::pointers::{Bool, In, Out, given, tagged};
+use super::scene::{defaults, layer_at};
 use crate::{Scene, View, Volume};
 
 type Labels = u32;
@@ -119,7 +120,7 @@ extern "C" fn scoria_view_add_layer(view: Handle<View>, layer: In<Layer>) -> Sta
                 .suited(scene.mode)?;
             scene.layers.push(crate::Layer { iso: layer.iso().unwrap_or(suited.iso), ..suited });
             if scene.layers.len() == 1 {
-                let Scene { step, opacity_unit, .. } = super::scene::defaults(scene);
+                let Scene { step, opacity_unit, .. } = defaults(scene);
                 (scene.step, scene.opacity_unit) = (step, opacity_unit);
             }
             Ok(())
@@ -221,11 +222,4 @@ impl Handle<View> {
     fn layer(self, index: u32) -> Outcome<crate::Layer> {
         layer_at(&mut self.scene()?, index).cloned()
     }
-}
-
-pub(super) fn layer_at(scene: &mut Scene, index: u32) -> Outcome<&mut crate::Layer> {
-    let count = scene.layers.len();
-    let missing =
-        || Failure::invalid(format!("there is no layer {index}; the view has {count}, counted from 0"));
-    scene.layers.get_mut(index as usize).ok_or_else(missing)
 }

@@ -157,12 +157,6 @@ pub(super) fn given<T: Default + PartialEq>(value: T) -> Option<T> {
     (value != T::default()).then_some(value)
 }
 
-/// A terminated string, cut short if it must be.
-pub(super) fn chars<const N: usize>(text: &str) -> [c_char; N] {
-    let bytes = &text.as_bytes()[..text.floor_char_boundary(N - 1)];
-    std::array::from_fn(|index| bytes.get(index).map_or(0, |&byte| byte as c_char))
-}
-
 fn check_array<T>(start: *const T, name: &str, count: usize) -> Outcome {
     if start.is_null() {
         Err(null(name))

@@ -1,8 +1,7 @@
 //! The parts of a view's scene: camera, style and cuts.
 
-use super::call::{Failure, Status, call};
+use super::call::{Failure, Outcome, Status, call};
 use super::handles::Handle;
-use super::layer::layer_at;
 use super::pointers::{Bool, In, Out, given, tagged};
 use crate::{Crop, Lod, Matrices, Scene, View};
 
@@ -204,4 +203,11 @@ extern "C" fn scoria_view_set_cuts(view: Handle<View>, cuts: In<Cuts>) -> Status
 
 pub(super) fn defaults(scene: &Scene) -> Scene {
     Scene::of_layers(scene.layers.clone(), scene.surfaces.clone(), crate::engine::default_mode(&scene.grid()))
+}
+
+pub(super) fn layer_at(scene: &mut Scene, index: u32) -> Outcome<&mut crate::Layer> {
+    let count = scene.layers.len();
+    let missing =
+        || Failure::invalid(format!("there is no layer {index}; the view has {count}, counted from 0"));
+    scene.layers.get_mut(index as usize).ok_or_else(missing)
 }

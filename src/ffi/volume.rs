@@ -3,9 +3,9 @@
 use std::ffi::{CString, c_char};
 use std::ops::ControlFlow;
 
-use super::call::{Failure, Outcome, Status, call, inside};
+use super::call::{Failure, Outcome, Status, call, chars, inside};
 use super::handles::Handle;
-use super::pointers::{Bool, In, Out, Text, User, chars, given, tagged};
+use super::pointers::{Bool, In, Out, Text, User, given, tagged};
 use crate::{Geometry, Progress, ProgressCallback, RawLayout, Volume};
 
 pub(super) type VoxelType = u32;

@@ -1,6 +1,6 @@
 //! The one interface through which the rest of Scoria reads a volume.
 
-use super::{Recipe, VoxelSource, WorkingSet};
+use super::{PointOptions, VoxelSource, WorkingSet};
 use crate::error::Result;
 use crate::volume::{BrickId, Pyramid, Summary, VolumeInfo};
 
@@ -41,8 +41,8 @@ pub(crate) trait BrickSource: Send + Sync {
         Ok(())
     }
 
-    /// What it was made of, if it is a point set or a scene graph.
-    fn recipe(&self) -> Option<&Recipe> {
+    /// How it was opened, if it is the field of a point set.
+    fn point_options(&self) -> Option<PointOptions> {
         None
     }
 

@@ -9,27 +9,14 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 use std::{env, fs};
 
+use super::OpenOptions;
 use super::disk::folder::{Kind, Locked};
-use super::formats::Reader;
 use super::staged::Staged;
-use super::store::Store;
-use super::{OpenOptions, convert};
 use crate::error::{Error, Result};
-use crate::volume::VolumeInfo;
 
 /// Raise this when a reader or the converter would give other bricks for the same file.
 const REVISION: u32 = 1;
 const DEFAULT_DISK_BUDGET: u64 = 20 << 30;
-
-/// The store for the file at `path`, made now unless the cache has it.
-pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions) -> Result<Store> {
-    let open = |cached: &Path| Store::open(cached).inspect(|store| store.file().into_iter().for_each(hold));
-    let build = |output: &Staged| {
-        let info = VolumeInfo { labels: reader.info().labels || options.labels, ..reader.info().clone() };
-        convert::build_store(&*reader.voxels(output.folder(), options)?, &info, output, options)
-    };
-    kept(path, (&reader.files(), &format!("{:?}", reader.info())), options, open, build)
-}
 
 /// Opens what stands in for the input at `path`, building it first unless the cache has it. It depends on
 /// the input's files and on a description. `open` must [`hold`] the file.

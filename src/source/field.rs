@@ -3,36 +3,9 @@
 use glam::{DVec3, UVec3};
 
 use super::block::{Block, copy_padded};
-use super::graph::{Combination, Instance};
 use super::{BrickSource, PointOptions, WorkingSet};
 use crate::error::{Error, Result};
 use crate::volume::{BrickId, Geometry, Pyramid, Summary, VolumeInfo};
-
-/// What a field was made of, beyond the name of an input.
-#[derive(Clone)]
-pub(crate) enum Recipe {
-    Points(PointOptions),
-    Graph(Combination, Vec<Instance>),
-}
-
-impl Recipe {
-    pub fn instances(&self) -> &[Instance] {
-        match self {
-            Self::Points(_) => &[],
-            Self::Graph(_, instances) => instances,
-        }
-    }
-
-    /// Whether its values are sums of the kernels of points.
-    pub fn is_of_points(&self) -> bool {
-        match self {
-            Self::Points(_) => true,
-            Self::Graph(_, instances) => {
-                instances.iter().all(|instance| instance.volume.recipe().is_some_and(Self::is_of_points))
-            }
-        }
-    }
-}
 
 /// Evenly spaced places along the world's axes, x fastest.
 #[derive(Clone, Copy)]
@@ -67,26 +40,26 @@ pub(super) trait Field: Send + Sync {
     fn notes(&self) -> Vec<String> {
         Vec::new()
     }
+
+    fn is_distant(&self) -> bool {
+        false
+    }
+
+    fn point_options(&self) -> Option<PointOptions> {
+        None
+    }
 }
 
 /// A field's bricks, each computed when it is asked for.
 pub(super) struct Evaluated<F> {
     field: F,
-    recipe: Recipe,
     info: VolumeInfo,
     pyramid: Pyramid,
-    is_distant: bool,
 }
 
 impl<F: Field> Evaluated<F> {
     /// Covers a box with cubic voxels. `kind` gives the channels and their type.
-    pub fn new(
-        field: F,
-        recipe: Recipe,
-        [low, high]: [DVec3; 2],
-        spacing: f64,
-        kind: VolumeInfo,
-    ) -> Result<Self> {
+    pub fn new(field: F, [low, high]: [DVec3; 2], spacing: f64, kind: VolumeInfo) -> Result<Self> {
         let size = ((high - low) / spacing).ceil().max(DVec3::splat(2.0));
         if !size.cmple(DVec3::splat(f64::from(1 << 24))).all() {
             return Err(Error::invalid(format!(
@@ -98,8 +71,7 @@ impl<F: Field> Evaluated<F> {
         let geometry = Geometry { axes: Geometry::from_spacing([spacing; 3]).axes, origin, ..kind.geometry };
         let info = VolumeInfo { size: size.as_uvec3().into(), geometry, ..kind };
         info.check()?;
-        let is_distant = recipe.instances().iter().any(|instance| instance.volume.source().is_distant());
-        Ok(Self { field, recipe, pyramid: Pyramid::new(&info), info, is_distant })
+        Ok(Self { field, pyramid: Pyramid::new(&info), info })
     }
 
     fn lattice(&self, brick: BrickId, voxels: Block) -> Lattice {
@@ -147,10 +119,10 @@ impl<F: Field> BrickSource for Evaluated<F> {
     }
 
     fn is_distant(&self) -> bool {
-        self.is_distant
+        self.field.is_distant()
     }
 
-    fn recipe(&self) -> Option<&Recipe> {
-        Some(&self.recipe)
+    fn point_options(&self) -> Option<PointOptions> {
+        self.field.point_options()
     }
 }

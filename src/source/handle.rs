@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use super::convert::Shape;
 use super::file::{NamedFile, ReadAt};
+use super::formats::Reader;
 use super::input::Input;
 use super::on_demand::OnDemand;
+use super::staged::Staged;
 use super::store::Store;
 use super::{
     BrickSource, ConvertOptions, OpenOptions, Recipe, VoxelSource, cache, convert, is_generator, public_name,
@@ -23,6 +25,8 @@ pub struct Volume {
     name: Arc<str>,
     /// What opens it again, from any folder. A host's volume has none.
     input: Option<Arc<Path>>,
+    /// Of a point set or a scene graph.
+    recipe: Option<Arc<Recipe>>,
     /// Of a volume that is computed from another: that one, and `source` again.
     derivation: Option<(Arc<Self>, Arc<dyn Any + Send + Sync>)>,
 }
@@ -40,7 +44,7 @@ impl Volume {
         let path = input.as_ref();
         let source = match Input::open(path, options)?.1 {
             Input::Bricks(source) => source,
-            Input::Plain(reader) => Arc::new(cache::converted(path, &*reader, options)?),
+            Input::Plain(reader) => Arc::new(converted(path, &*reader, options)?),
         };
         let name: Arc<str> = public_name(path).into();
         if let Some(warning) = source.warning() {
@@ -49,6 +53,7 @@ impl Volume {
         let whole =
             path.exists().then(|| std::path::absolute(path).ok()).flatten().filter(|_| !is_generator(path));
         Ok(Self {
+            recipe: source.point_options().map(|options| Arc::new(Recipe::Points(options))),
             source,
             input: Some(whole.as_deref().unwrap_or(Path::new(&*name)).into()),
             name,
@@ -58,28 +63,28 @@ impl Volume {
 
     /// A volume whose voxels the program supplies on demand.
     pub fn from_source(source: impl VoxelSource + 'static) -> Result<Self> {
-        Ok(Self::nameless(Arc::new(OnDemand::new(source)?), "the host's volume"))
+        Ok(Self::nameless(Arc::new(OnDemand::new(source)?), "the host's volume", None))
     }
 
     /// A volume that no input opens. `name` is for messages.
-    pub(super) fn nameless(source: Arc<dyn BrickSource>, name: &str) -> Self {
-        Self { source, name: name.into(), input: None, derivation: None }
+    pub(crate) fn nameless(source: Arc<dyn BrickSource>, name: &str, recipe: Option<Recipe>) -> Self {
+        Self { source, name: name.into(), input: None, recipe: recipe.map(Arc::new), derivation: None }
     }
 
     pub(crate) fn recipe(&self) -> Option<&Recipe> {
-        self.source.recipe()
+        self.recipe.as_deref()
     }
 
     pub(super) fn of_store(source: Arc<dyn BrickSource>, path: &Path) -> Self {
         let input = std::path::absolute(path).ok().map(Into::into);
-        Self { source, name: public_name(path).into(), input, derivation: None }
+        Self { source, name: public_name(path).into(), input, recipe: None, derivation: None }
     }
 
     /// A volume that `source` computes from `origin`.
     pub(crate) fn derived(source: impl BrickSource + 'static, name: &str, origin: &Self) -> Self {
         let source = Arc::new(source);
         let derivation = Some((Arc::new(origin.clone()), source.clone() as _));
-        Self { source, name: name.into(), input: None, derivation }
+        Self { source, name: name.into(), input: None, recipe: None, derivation }
     }
 
     /// The volume that it is computed from, if any.
@@ -176,4 +181,15 @@ impl fmt::Debug for Volume {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Volume").field("name", &self.name).field("info", self.info()).finish()
     }
+}
+
+/// The store for the file at `path`, made now unless the cache has it.
+fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions) -> Result<Store> {
+    let open =
+        |cached: &Path| Store::open(cached).inspect(|store| store.file().into_iter().for_each(cache::hold));
+    let build = |output: &Staged| {
+        let info = VolumeInfo { labels: reader.info().labels || options.labels, ..reader.info().clone() };
+        convert::build_store(&*reader.voxels(output.folder(), options)?, &info, output, options)
+    };
+    cache::kept(path, (&reader.files(), &format!("{:?}", reader.info())), options, open, build)
 }

@@ -1,4 +1,4 @@
-//! What a caller can say about how an input is opened.
+//! What a caller can say about how an input is opened or converted.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -38,6 +38,20 @@ pub struct OpenOptions {
     pub points: PointOptions,
     /// Hears about long work, and can cancel it.
     pub progress: Option<ProgressCallback>,
+}
+
+/// How to [`convert`](crate::convert).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ConvertOptions {
+    /// How to read the input, with the RAM budget and the progress callback.
+    pub open: OpenOptions,
+    /// The one channel to keep. The default is all, or channel 0 for `.raw`.
+    pub channel: Option<u32>,
+    /// The one time point to keep. The default is all, or time 0 for `.raw`.
+    pub time: Option<u32>,
+    /// Whether an existing output is replaced.
+    pub force: bool,
 }
 
 /// The layout of a file without a header. What is left out is taken from a file name such as

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::engine::scene_file::read_text;
+use crate::engine::text::read_text;
 use crate::error::{Error, Result};
 use crate::implicit::Surface;
 

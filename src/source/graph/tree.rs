@@ -4,10 +4,9 @@ use glam::{DAffine3, DVec3, UVec3};
 
 use super::leaf::{Leaf, brick_cost};
 use super::rows::{Bounds, Row, Rows, moved, shared};
-use super::{Combination, Instance};
 use crate::error::{Error, Result};
-use crate::source::field::{Field, Lattice, Recipe};
-use crate::source::{Volume, WorkingSet};
+use crate::source::field::{Field, Lattice};
+use crate::source::{Combination, Instance, Recipe, Volume, WorkingSet};
 
 const MOST_NODES: usize = 1 << 16;
 const MOST_DEPTH: usize = 32;
@@ -19,6 +18,7 @@ pub(super) struct Tree {
     /// Between the closest voxels of any instance.
     pub spacing: f64,
     bricks: WorkingSet,
+    is_distant: bool,
 }
 
 struct Node {
@@ -53,7 +53,8 @@ impl Tree {
         }
         let least = planter.datasets.iter().map(|volume| brick_cost(&**volume.source())).max().unwrap_or(0);
         let bricks = WorkingSet::new(USUAL_BUDGET, 2 * least, u64::MAX);
-        Ok(Self { root, spacing: planter.spacing.unwrap_or(1.0), bricks })
+        let is_distant = instances.iter().any(|instance| instance.volume.source().is_distant());
+        Ok(Self { root, spacing: planter.spacing.unwrap_or(1.0), bricks, is_distant })
     }
 
     pub fn bounds(&self) -> Bounds {
@@ -224,6 +225,10 @@ fn combine(
 }
 
 impl Field for Tree {
+    fn is_distant(&self) -> bool {
+        self.is_distant
+    }
+
     fn fill(&self, _: u32, lattice: &Lattice, voxels: &mut [u8]) -> Result<()> {
         match self.root.sample(lattice, &self.bricks)? {
             Some(field) => voxels.copy_from_slice(bytemuck::cast_slice(&field)),

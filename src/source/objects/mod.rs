@@ -90,7 +90,8 @@ pub(super) fn open(root: &Path, options: &OpenOptions) -> Result<Arc<dyn Objects
     #[cfg(feature = "remote")]
     return Ok(Arc::new(remote::Remote::open(root, options)?));
     #[cfg(not(feature = "remote"))]
-    Err(crate::Error::invalid("this Scoria was built without the feature `remote`").about(public_name(root)))
+    Err(crate::error::Error::invalid("this Scoria was built without the feature `remote`")
+        .about(public_name(root)))
 }
 
 pub(super) fn digest(value: impl Hash) -> u64 {

@@ -11,7 +11,7 @@ use glam::{DVec3, UVec3, Vec3};
 use super::layout::{FINEST, MERGE_DEPTH, Node, PROPERTIES, WEIGHT};
 use super::octree::{Octree, Visit};
 use crate::error::{Error, Result};
-use crate::source::field::{Evaluated, Field, Lattice, Recipe};
+use crate::source::field::{Evaluated, Field, Lattice};
 use crate::source::{BrickSource, PointOptions};
 use crate::volume::{Channel, VolumeInfo, VoxelType};
 
@@ -23,6 +23,7 @@ pub(crate) const ALPHA_OF_ONE: f64 = 64.0;
 
 struct Points {
     octree: Octree,
+    options: PointOptions,
     /// Of points that state none, and the mean of those that do.
     radius: f64,
     /// The property that is each point's own radius.
@@ -60,8 +61,9 @@ pub(super) fn volume(octree: Octree, options: &PointOptions) -> Result<Arc<dyn B
     let margin = radius + radii.map_or(radius, |_| radius.max(octree.root.reach.into()));
     let low = DVec3::from(description.cube.corner);
     let bounds = [low - margin, low + DVec3::from(description.extent) + margin];
-    let points = Points { octree, radius, own_radii: radii.map(|(place, _)| place), colors };
-    let field = Evaluated::new(points, Recipe::Points(*options), bounds, radius / VOXELS_IN_RADIUS, kind);
+    let points =
+        Points { octree, options: *options, radius, own_radii: radii.map(|(place, _)| place), colors };
+    let field = Evaluated::new(points, bounds, radius / VOXELS_IN_RADIUS, kind);
     Ok(Arc::new(field.map_err(|failure| failure.about("its points need a larger radius"))?))
 }
 
@@ -161,6 +163,10 @@ fn add_kernel<const N: usize>(
 }
 
 impl Field for Points {
+    fn point_options(&self) -> Option<PointOptions> {
+        Some(self.options)
+    }
+
     fn fill(&self, stack: u32, lattice: &Lattice, voxels: &mut [u8]) -> Result<()> {
         let voxels = voxels.as_chunks_mut::<4>().0.iter_mut();
         let mean = |sum: f32, field: f32| if field > 0.0 { sum / field } else { 0.0 };

@@ -14,8 +14,7 @@ use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
 
-use super::failed;
-use super::transport::{Fault, root_cause};
+use super::transport::{Fault, failed, root_cause};
 use crate::source::interest::POLL;
 use crate::source::objects::{Answer, Ask, Part, Piece, digest};
 

@@ -13,14 +13,13 @@ use std::time::Duration;
 
 use crossbeam::channel::{RecvTimeoutError, unbounded};
 use object_store::http::HttpBuilder;
-use object_store::{ObjectStore, RetryConfig};
 use reqwest::Url;
 use tokio::runtime::{Builder, Runtime};
 
 use self::dispatch::{Dispatcher, Order};
-use self::transport::Transport;
+use self::transport::{Opened, Transport, failed, no_retries};
 use super::{Answer, Ask, Objects, public_name, url};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::source::{OpenOptions, interest, zarr};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(15);
@@ -100,9 +99,6 @@ impl Drop for Remote {
     }
 }
 
-/// A store, and what goes before each key in it.
-type Opened = (Box<dyn ObjectStore>, String);
-
 fn http(text: &str, timeout: Duration) -> Result<Opened> {
     let mut url = Url::parse(text).map_err(|cause| Error::invalid(format!("not a valid URL: {cause}")))?;
     let transport = Transport::new(&url, timeout, true)?;
@@ -111,13 +107,4 @@ fn http(text: &str, timeout: Duration) -> Result<Opened> {
     let store =
         HttpBuilder::new().with_url(url).with_http_connector(transport).with_retry(no_retries()).build();
     Ok((Box::new(store.map_err(failed)?), String::new()))
-}
-
-/// `dispatch` retries instead, which covers broken bodies too and keeps URLs out of the log.
-fn no_retries() -> RetryConfig {
-    RetryConfig { max_retries: 0, ..RetryConfig::default() }
-}
-
-fn failed(cause: impl ToString) -> Error {
-    Error::new(ErrorKind::Io, cause.to_string())
 }

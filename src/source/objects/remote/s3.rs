@@ -10,8 +10,7 @@ use object_store::StaticCredentialProvider;
 use object_store::aws::{AmazonS3Builder, AwsCredential};
 use reqwest::Url;
 
-use super::transport::Transport;
-use super::{Opened, failed, no_retries};
+use super::transport::{Opened, Transport, failed, no_retries};
 use crate::error::{Error, Result};
 
 /// `location` is the bucket and the key.

@@ -10,22 +10,33 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use object_store::ClientOptions;
 use object_store::client::{
     HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
 };
+use object_store::{ClientOptions, ObjectStore, RetryConfig};
 use reqwest::header::{CONTENT_LENGTH, CONTENT_RANGE, HeaderValue};
 use reqwest::redirect::Policy;
 use reqwest::{Client, Response, StatusCode, Url};
 use rustls_platform_verifier::BuilderVerifierExt;
 
-use super::failed;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::source::objects::{Part, too_large};
 
 /// Up to this size, an object is worth reading from its start for the sake of each part.
 const UNRANGED_BYTES_MAX: u64 = 32 << 20;
 const CREDENTIAL_BYTES_MAX: u64 = 1 << 20;
+
+/// A store, and what goes before each key in it.
+pub(super) type Opened = (Box<dyn ObjectStore>, String);
+
+/// `dispatch` retries instead, which covers broken bodies too and keeps URLs out of the log.
+pub(super) fn no_retries() -> RetryConfig {
+    RetryConfig { max_retries: 0, ..RetryConfig::default() }
+}
+
+pub(super) fn failed(cause: impl ToString) -> Error {
+    Error::new(ErrorKind::Io, cause.to_string())
+}
 
 /// Why a request failed. None of it comes from a URL or a response's body.
 #[derive(Clone, Debug, thiserror::Error)]
