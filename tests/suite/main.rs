@@ -18,6 +18,7 @@ mod first_pictures;
 mod formats;
 mod installed;
 mod layers;
+mod layout;
 mod nifti;
 mod nrrd;
 mod pictures;

@@ -13,7 +13,7 @@ use super::Hub;
 use super::shares::Budgets;
 use super::turns::{Pace, Turns};
 use crate::engine::options::EngineOptions;
-use crate::engine::painter::{MOST_IDLE_PASSES, stalled};
+use crate::engine::stall::{MOST_IDLE_PASSES, stalled};
 use crate::error::Result;
 use crate::glsl::GATHER_BRICKS;
 use crate::gpu::{Device, Ticket};

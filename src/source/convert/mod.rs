@@ -25,23 +25,9 @@ use super::flat::Layout;
 use super::formats::nrrd;
 use super::input::Input;
 use super::staged::{Staged, StagedFolder};
-use super::{OpenOptions, is_url, public_name, zarr};
+use super::{ConvertOptions, OpenOptions, is_url, public_name, zarr};
 use crate::error::{Error, Result};
 use crate::volume::{VolumeInfo, VoxelType};
-
-/// How to [`convert`].
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ConvertOptions {
-    /// How to read the input, with the RAM budget and the progress callback.
-    pub open: OpenOptions,
-    /// The one channel to keep. The default is all, or channel 0 for `.raw`.
-    pub channel: Option<u32>,
-    /// The one time point to keep. The default is all, or time 0 for `.raw`.
-    pub time: Option<u32>,
-    /// Whether an existing output is replaced.
-    pub force: bool,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Target {
