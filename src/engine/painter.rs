@@ -103,21 +103,18 @@ impl Painter {
         self.volumes.iter().map(|&(_, id)| id)
     }
 
-    /// Submits a pass with what is resident or in RAM, unless the picture is complete.
+    /// Submits a pass with what is resident or in RAM. It follows a [`report`](Self::report) that the
+    /// picture is not complete.
     pub fn draw(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<()> {
-        if !self.report(hub)?.complete {
-            if !self.has_unshared_bricks() {
-                self.ids().try_for_each(|id| hub.admit_arrivals(id))?;
-            }
-            self.trace(hub, false, host)?;
-            self.pass(hub, true, host)?;
+        if !self.has_unshared_bricks() {
+            self.ids().try_for_each(|id| hub.admit_arrivals(id))?;
         }
-        Ok(())
+        self.trace(hub, false, host)?;
+        self.pass(hub, true, host)
     }
 
-    /// Runs passes and loads what they miss, until the picture is complete.
-    pub fn render(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<FrameReport> {
-        let (mut report, mut idle) = (self.report(hub)?, 0);
+    /// Runs passes and loads what they miss, until the picture is complete. It too follows such a report.
+    pub fn render(&mut self, hub: &mut Hub, host: Option<&HostImages>) -> Result<()> {
         self.trace(hub, true, host)?;
         if self.picture.is_none()
             && self.setup.has_volumes()
@@ -125,19 +122,19 @@ impl Painter {
         {
             self.scout(hub, host)?;
         }
-        while !report.complete {
+        let mut idle = 0;
+        while idle <= MOST_IDLE_PASSES {
             if self.picture.is_some() && !self.has_unshared_bricks() {
                 self.ids().try_for_each(|id| hub.admit_requested(id))?;
             }
             self.pass(hub, false, host)?;
-            report = self.report(hub)?;
+            if self.report(hub)?.complete {
+                return Ok(());
+            }
             let advanced = self.picture.as_ref().is_some_and(|picture| picture.tally.advanced != 0);
             idle = if advanced { 0 } else { idle + 1 };
-            if idle > MOST_IDLE_PASSES {
-                return Err(stalled());
-            }
         }
-        Ok(report)
+        Err(stalled())
     }
 
     /// Traces the surfaces, unless they are final. Rays through volumes end at them, and so start anew.
@@ -155,10 +152,7 @@ impl Painter {
 
     /// Why the first of the missing bricks is missing, if any is.
     pub fn damage(&self, hub: &Hub) -> Option<Error> {
-        let cache = self.ids().map(|id| hub.cache(id)).find(|cache| cache.damage.is_some())?;
-        let (first, count) = (cache.damage.as_ref()?, cache.missing.len());
-        let bricks = if count == 1 { "that brick".into() } else { format!("{count} bricks") };
-        Some(Error::new(first.kind(), format!("{first}. The picture lacks {bricks}")))
+        self.ids().find_map(|id| hub.cache(id).damage.error())
     }
 
     /// What the ray of a complete picture for picking has met.
@@ -199,7 +193,7 @@ impl Painter {
         hub.count_readback(bytes as usize);
         let pool = self.ids().next().map_or(PoolKind::Dense, |id| hub.resident(id).1.pool_kind());
         let edition = self.edition(hub);
-        let missing_bricks = self.ids().map(|id| hub.cache(id).missing.len() as u32).sum();
+        let missing_bricks = self.ids().map(|id| hub.cache(id).damage.count()).sum();
         self.picture.take_if(|picture| picture.edition != edition);
         let Some(picture) = &mut self.picture else {
             return Ok(FrameReport {

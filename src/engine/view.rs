@@ -127,9 +127,9 @@ impl View {
         let mut hub = self.hub.lock()?;
         let mut painter = Painter::new(Canvas::new(&mut hub.gpu, [1, 1])?, setup);
         painter.use_volumes(&mut hub, &self.scene)?;
-        let rendered = painter.render(&mut hub, None);
+        let rendered = painter.report(&mut hub).and_then(|_| painter.render(&mut hub, None));
         painter.release(&mut hub);
-        rendered.map(|_| painter.picked())
+        rendered.map(|()| painter.picked())
     }
 
     fn final_report(&mut self) -> Result<FrameReport> {
@@ -141,11 +141,13 @@ impl View {
         let shared = self.hub.clone();
         let mut hub = shared.lock()?;
         let host = self.take_over(&hub, frame)?;
+        let is_complete = self.painter.report(&mut hub)?.complete;
         if self.painter.picture.is_none() {
             hub.begin_picture(self.painter.client, sights::of(&self.scene, &self.painter.setup))?;
         }
         let painted = match to_completion {
-            true => self.painter.render(&mut hub, host.as_ref()).map(drop),
+            _ if is_complete => Ok(()),
+            true => self.painter.render(&mut hub, host.as_ref()),
             false => self.painter.draw(&mut hub, host.as_ref()),
         };
         self.drawn |= self.painter.picture.is_some();

@@ -9,7 +9,7 @@ use glam::UVec3;
 use super::cells;
 use super::texels::{SlotShape, TexelCode};
 use crate::error::{Error, ErrorKind, Result};
-use crate::source::BrickSource;
+use crate::source::{BrickSource, Volume};
 use crate::volume::{BrickId, Level, Summary, places};
 
 /// Something that a miss can ask for.
@@ -89,21 +89,22 @@ pub(crate) struct Feed {
     pub code: TexelCode,
     pub slot: SlotShape,
     /// Whether it reads a file. A program's own source, or a job, may do better at the next try.
-    pub is_stored: bool,
+    is_stored: bool,
     /// Whether its bricks take turns on the GPU, where a guess would hold up what is wanted.
     pub is_transient: bool,
     load_nanoseconds: AtomicU64,
 }
 
 impl Feed {
-    pub fn new(source: Arc<dyn BrickSource>) -> Self {
+    pub fn new(volume: &Volume) -> Self {
+        let source = volume.source().clone();
         let code = TexelCode::new(source.info());
         Self {
             slot: SlotShape::new(source.pyramid(), code.format),
             code,
             source,
-            is_stored: false,
-            is_transient: false,
+            is_stored: volume.is_stored(),
+            is_transient: volume.origin().is_some(),
             load_nanoseconds: 0.into(),
         }
     }

@@ -4,18 +4,20 @@
 //! pass, and [`collect`](Hub::collect) after it.
 
 mod bench;
+mod damage;
 mod shares;
 mod traffic;
 mod turns;
 mod workshop;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 use std::path::Path;
 use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
+use damage::Damage;
 use glam::UVec3;
 pub(super) use shares::reserve;
 use shares::{Budgets, Claim, Division};
@@ -31,7 +33,7 @@ use crate::gpu::{BindingLayout, Device, Gpu};
 use crate::implicit;
 use crate::residency::{Footprint, Limits, PoolKind, Residency, volume_layout};
 use crate::source::{self, Volume, WorkingSet};
-use crate::stream::{ClientId, Feed, FeedId, Item, Loader};
+use crate::stream::{ClientId, Feed, FeedId, Loader};
 
 pub(super) struct Hub {
     // Dropped first, which waits for the work that uses the caches.
@@ -66,9 +68,7 @@ pub(super) struct Cache {
     /// Counts invalidations, so that views notice them.
     pub edition: u64,
     pub uploaded: u64,
-    /// The bricks that pictures go without, and why the first does.
-    pub missing: HashSet<Item>,
-    pub damage: Option<Error>,
+    pub damage: Damage,
 }
 
 /// The hub behind its lock. Calls from several threads take turns.
@@ -336,11 +336,9 @@ impl Hub {
 
 impl Cache {
     fn new(volume: &Volume) -> Self {
-        let mut feed = Feed::new(volume.source().clone());
-        (feed.is_stored, feed.is_transient) = (volume.is_stored(), volume.origin().is_some());
         let mut cache = Self {
             volume: volume.clone(),
-            feed: Arc::new(feed),
+            feed: Arc::new(Feed::new(volume)),
             users: 0,
             residency: None,
             need: 0,
@@ -348,8 +346,7 @@ impl Cache {
             misses: None,
             edition: 0,
             uploaded: 0,
-            missing: HashSet::new(),
-            damage: None,
+            damage: Damage::default(),
         };
         // With room for the rounding of sparse blocks.
         cache.need =
@@ -359,7 +356,7 @@ impl Cache {
 
     fn claim(&self) -> Claim {
         let share = self.residency.as_ref().map(|(_, held)| *held);
-        Claim { need: self.need, is_transient: self.volume.origin().is_some(), share }
+        Claim { need: self.need, is_transient: self.feed.is_transient, share }
     }
 
     fn footprint(&self, budget: u64) -> Result<Footprint> {
