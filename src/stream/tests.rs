@@ -51,7 +51,7 @@ impl Bench {
     fn new(bricks: u64) -> Self {
         let ((begin, begun), (open, gate)) = (unbounded(), unbounded());
         let row = Row { info: VolumeInfo::new([2048, 32, 32], VoxelType::U8), begun: begin, gate };
-        let feed = Arc::new(Feed::new(Volume::from_source(row).unwrap().source().clone()));
+        let feed = Arc::new(Feed::new(&Volume::from_source(row).unwrap()));
         let budget = bricks * feed.brick_bytes() + feed.brick_bytes() / 2;
         Self {
             gate: Some(open),

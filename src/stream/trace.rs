@@ -127,7 +127,7 @@ impl Trace {
                 format!("{problem}; replay it with the one that it was recorded from"),
             ));
         }
-        Ok(Self { feed: Arc::new(Feed::new(volume.source().clone())), pictures })
+        Ok(Self { feed: Arc::new(Feed::new(volume)), pictures })
     }
 
     /// The number of pictures.

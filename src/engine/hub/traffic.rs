@@ -16,8 +16,6 @@ use crate::source::Volume;
 use crate::stream::{ClientId, FeedId, Item, Loaded, Policy, Pool, Recorder, Sight};
 use crate::volume::BrickId;
 
-const MOST_COUNTED_MISSING: usize = 1 << 16;
-
 impl Hub {
     /// Submits the table work that follows a client's pass.
     pub fn collect(&mut self, id: FeedId, client: ClientId, pass: Ticket) -> Result<()> {
@@ -53,12 +51,11 @@ impl Hub {
     }
 
     /// Tells the policy what a view's new picture looks at, and uploads what it had foreseen of that.
+    /// The hub is balanced, and the volumes are settled.
     pub fn begin_picture(&mut self, client: ClientId, volumes: Vec<(Volume, Vec<Sight>)>) -> Result<()> {
-        self.balance()?;
         let mut shown = Vec::new();
         for (volume, sights) in volumes {
             let Some(id) = self.id_of(&volume) else { continue };
-            self.settle(id)?;
             let cache = self.caches.get_mut(&id).expect("found above");
             let (feed, residency) = (cache.feed.clone(), cache.residency());
             let pool = Pool { slots: residency.slots(), holds: &|brick| residency.holds(brick) };
@@ -192,10 +189,7 @@ impl Hub {
             Ok(())
         })?;
         for (item, failure) in missing {
-            if cache.missing.len() < MOST_COUNTED_MISSING {
-                cache.missing.insert(item);
-            }
-            cache.damage.get_or_insert(failure);
+            cache.damage.note(item, failure);
         }
         cache.uploaded += u64::from(uploaded);
         self.statistics.bricks_uploaded += u64::from(uploaded);
@@ -213,8 +207,7 @@ impl Hub {
         };
         self.loader.forget(id, is_stale);
         let cache = self.caches.get_mut(&id).expect("found above");
-        cache.missing.retain(|&item| !is_stale(item));
-        cache.damage.take_if(|_| cache.missing.is_empty());
+        cache.damage.forget(is_stale);
         cache.edition += 1;
         cache.residency.as_mut().map_or(Ok(()), |(residency, _)| residency.invalidate(&mut self.gpu, &stale))
     }

@@ -18,6 +18,7 @@ use crate::residency::pool_shape::{PoolRoom, PoolShape};
 use crate::residency::table_shape::TableShape;
 use crate::residency::{Footprint, PoolKind, Residency, volume_layout};
 use crate::source::BrickSource;
+use crate::source::Volume;
 use crate::stream::{Feed, Item};
 
 const MOST_TOUCHES: usize = 2048;
@@ -50,7 +51,7 @@ pub struct Rig<'a> {
 impl<'a> Rig<'a> {
     pub fn new(gpu: &'a mut Gpu, sizes: Sizes, has_summaries: bool) -> Self {
         let source = Arc::new(Patchwork::new(has_summaries));
-        let feed = Feed::new(source.clone());
+        let feed = Feed::new(&Volume::nameless(source.clone(), "the rig's volume", None));
         let table = TableShape::new(source.pyramid(), STACKS, sizes.directory, sizes.block_bits);
         let directory: Vec<_> = table.directories().flat_map(|all| feed.survey(all).unwrap()).collect();
         let model = Model::new(&table, &directory, sizes.blocks as usize, sizes.slots as usize);
