@@ -1,6 +1,6 @@
 //! `cargo run --example rings OUT.ppm`: draws a volume that the program computes on demand.
 
-use scoria::{Camera, Engine, EngineOptions, Region, Scene, Volume, VolumeInfo, VoxelSource, VoxelType};
+use scoria::{Engine, EngineOptions, Region, Scene, Volume, VolumeInfo, VoxelSource, VoxelType};
 
 const SIDE: u32 = 1 << 16;
 
@@ -34,7 +34,7 @@ pub fn picture() -> scoria::Result<Vec<u8>> {
     let volume = Volume::from_source(Rings(VolumeInfo::new([SIDE; 3], VoxelType::U8)))?;
     let mut scene = Scene::new(&volume)?;
     scene.size = [240, 180];
-    scene.camera = Camera::framing(volume.info(), scene.size, 30.0);
+    scene.camera = scene.default_camera(30.0);
     scene.layers[0].transfer = vec![[40.0, 0.9, 0.5, 0.2, 0.0], [90.0, 1.0, 0.85, 0.5, 0.6]];
 
     let mut view = Engine::new(&EngineOptions::default())?.view(&scene)?;

@@ -8,12 +8,6 @@ use crate::source::Recipe;
 use crate::volume::VolumeInfo;
 
 impl Camera {
-    /// A camera that fits a whole volume into a picture of this size. It faces a patient, and looks
-    /// straight at a flat image.
-    pub fn framing(info: &VolumeInfo, size: [u32; 2], fov_y_deg: f64) -> Self {
-        Self::around(usual_side(info), &info.corners(), size, fov_y_deg)
-    }
-
     /// An orthographic camera on the middle slice across a voxel axis (0, 1, or else 2), which fits
     /// that slice into a picture of this size. A patient appears as radiologists expect.
     pub fn facing(info: &VolumeInfo, axis: usize, size: [u32; 2]) -> Self {

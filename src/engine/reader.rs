@@ -31,7 +31,7 @@ pub struct Reader {
 }
 
 /// What a host needs for one pass of its own shader.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ShaderAccess {
     /// The `VkDescriptorSet` to bind at `SCORIA_SET`. It is valid for this pass alone.
@@ -104,7 +104,7 @@ impl Reader {
 
     /// The `VkDescriptorSetLayout` of the set that [`begin`](Self::begin) hands out. It is the same
     /// for all readers of an engine, and lives as long as the engine.
-    pub fn set_layout(&self) -> u64 {
+    pub fn descriptor_set_layout(&self) -> u64 {
         self.hub.peek().layout.raw.as_raw()
     }
 

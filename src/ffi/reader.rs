@@ -59,7 +59,9 @@ extern "C" fn scoria_reader_get_set_layout(
     layout: Out<vk::DescriptorSetLayout>,
 ) -> Status {
     call(|| {
-        reader.with(|reader| layout.set("layout", vk::DescriptorSetLayout::from_raw(reader.set_layout())))
+        reader.with(|reader| {
+            layout.set("layout", vk::DescriptorSetLayout::from_raw(reader.descriptor_set_layout()))
+        })
     })
 }
 

@@ -74,7 +74,7 @@ pub enum Mode {
 }
 
 /// The choice of level.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Lod {
     /// For each sample, the coarsest level whose voxels are no larger than a pixel.

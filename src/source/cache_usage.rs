@@ -10,7 +10,7 @@ const KINDS: [(Kind, &str); 3] =
     [(Kind::Store, "stores"), (Kind::Segment, "segments"), (Kind::Pipelines, "pipelines")];
 
 /// What the cache folder holds.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CacheUsage {
     /// The folder, which need not exist.
@@ -20,7 +20,7 @@ pub struct CacheUsage {
 }
 
 /// One kind of content of the cache folder.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CachePart {
     /// `stores` for converted files, `segments` for downloads, or `pipelines`.

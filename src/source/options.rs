@@ -84,7 +84,7 @@ pub struct PointOptions {
 }
 
 /// How far one stage of some long work has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
     /// A word for people, such as `converting`.

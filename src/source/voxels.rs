@@ -44,7 +44,7 @@ pub trait VoxelSource: Send + Sync {
 ///
 /// Its voxel `i` stands for the `stride` voxels of level 0 that start at `first + i × stride`.
 /// A source may pick one of them or average them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Region {
     /// The channel; 0 for a colour, whose channels are read together.

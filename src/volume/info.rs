@@ -35,7 +35,7 @@ pub struct VolumeInfo {
 }
 
 /// What a source says about one channel.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Channel {
     /// Its name, such as `DAPI`.
