@@ -39,8 +39,6 @@ impl Limits {
 pub struct CacheSizes {
     /// The bricks that the pool can hold.
     pub slots: u32,
-    /// The page-table blocks that their cache can hold.
-    pub blocks: u32,
     /// The page directories of all levels.
     pub directory_bytes: u64,
     /// The cache of page-table blocks.
@@ -158,7 +156,6 @@ impl Footprint {
         let lines = u64::from(self.blocks + self.slots());
         CacheSizes {
             slots: self.slots(),
-            blocks: self.blocks,
             directory_bytes: directory * (ENTRY_BYTES - STAMP_BYTES),
             block_bytes: (entries - directory) * (ENTRY_BYTES - STAMP_BYTES),
             lru_bytes: lines * (LINE_BYTES - 2 * STAMP_BYTES),

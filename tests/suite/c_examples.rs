@@ -144,7 +144,9 @@ fn python_draws_what_the_tool_draws() {
         "out.ppm",
     ]));
     let volume = scoria::Volume::open("mandelbulb:24").unwrap();
-    let scoria::Camera { eye, target, up, .. } = scoria::Camera::framing(volume.info(), [320, 240], 30.0);
+    let mut framed = scoria::Scene::new(&volume).unwrap();
+    framed.size = [320, 240];
+    let scoria::Camera { eye, target, up, .. } = framed.default_camera(30.0);
     let scene = serde_json::json!({
         "size": [320, 240],
         "camera": {"eye": eye, "target": target, "up": up, "fov_y_deg": 24},

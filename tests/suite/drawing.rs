@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use glam::{DVec3, UVec3};
 use scoria::{
-    Camera, Engine, EngineOptions, Lod, Mode, PoolKind, Scene, TransferPoint, View, Volume, VolumeInfo,
-    VoxelType,
+    Engine, EngineOptions, Lod, Mode, PoolKind, Scene, TransferPoint, View, Volume, VolumeInfo, VoxelType,
 };
 
 use crate::arrays::{Array, places};
@@ -70,8 +69,8 @@ pub fn scene_of(volume: &Volume) -> Scene {
     let mut scene = Scene::new(volume).unwrap();
     scene.layers.truncate(1);
     scene.size = [43, 34];
-    scene.camera = Camera::framing(volume.info(), scene.size, 30.0);
     (scene.mode, scene.shading, scene.lod) = (Mode::Dvr, false, Lod::Fixed(0));
+    scene.camera = scene.default_camera(30.0);
     (scene.step, scene.opacity_unit) = (0.5, 1.0);
     scene.layers[0].transfer = haze(0.0, 1.0);
     scene

@@ -1,7 +1,7 @@
 //! Pictures of every kind of volume and transfer function, against the picture model.
 
 use glam::{DMat3, DVec3};
-use scoria::{Camera, Engine, Geometry, Mode, Scene, VolumeInfo, VoxelType};
+use scoria::{Engine, Geometry, Mode, Scene, VolumeInfo, VoxelType};
 
 use crate::arrays::{Array, noise};
 use crate::drawing::*;
@@ -246,7 +246,7 @@ fn every_shape_of_transfer_function_matches() {
     let (engine, array) = (engine(), fractions([41, 35, 33], waves));
     let scene = changed(&open_stored(&array).0, |scene| {
         (scene.size, scene.step) = ([28, 24], 0.1);
-        scene.camera = Camera::framing(&array.info, scene.size, 30.0);
+        scene.camera = scene.default_camera(30.0);
     });
     let band = |at: f64| {
         [[at - 0.04, at, 1.0 - at, 0.5, 0.0], [at, at, 1.0 - at, 1.0, 0.15], [at + 0.04, at, 0.0, 0.5, 0.0]]

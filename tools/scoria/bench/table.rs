@@ -4,7 +4,7 @@
 use std::time::Instant;
 
 use glam::{IVec3, UVec3};
-use scoria::{Camera, Engine, Layer, Mode, Reader, Scene};
+use scoria::{Engine, Layer, Mode, Reader, Scene};
 use serde_json::{Value, json};
 
 use super::orbit::{complete_frame, lap};
@@ -123,7 +123,7 @@ fn frame_rate(engine: &Engine, scene: &Scene) -> Outcome<f64> {
     let mut scene = scene.clone();
     if scene.mode == Mode::Slice {
         scene = in_mode(&scene, Mode::Dvr)?;
-        scene.camera = Camera::framing(&scene.layers[0].placed(), scene.size, scene.camera.fov_y_deg);
+        scene.camera = scene.default_camera(scene.camera.fov_y_deg);
     }
     let (mut view, mut captures) = (engine.view(&scene)?, Captures::new(engine, None)?);
     lap(&mut view, &scene, LAP_FRAMES, &mut captures)?;
