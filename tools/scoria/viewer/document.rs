@@ -297,5 +297,6 @@ fn is_same_stack(one: &Layer, other: &Layer) -> bool {
 }
 
 pub fn short_name(path: &Path) -> String {
-    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into()
+    let name = scoria::public_name(path);
+    Path::new(&name).file_name().unwrap_or(name.as_ref()).to_string_lossy().into()
 }
