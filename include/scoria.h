@@ -48,6 +48,9 @@
    that an older library lacks must be zero, or the call gives SCORIA_ERROR_UNSUPPORTED; in results
    they are set to zero. Scoria copies what you pass, and keeps only callbacks and their `user`.
 
+   TEXT
+   It is UTF-8, also in paths on Windows. Elsewhere, a path is the system's own bytes.
+
    THREADS
    Any thread may call any function at any time. Calls on one engine, its views and its readers take
    turns. A destroy waits for calls that are using the object.
@@ -145,7 +148,7 @@ typedef scoria_bool (*scoria_progress_fn)(void *user, const char *stage, uint64_
 
 typedef struct scoria_open_options {
     size_t struct_size;
-    const char *cache_dir;       /* For converted files. Default: SCORIA_CACHE_DIR, or the user's cache. */
+    const char *cache_dir;       /* The cache folder. Default: SCORIA_CACHE_DIR, or in the user's cache. */
     uint64_t ram_budget;         /* Bytes for a conversion. Default: 256 MiB. */
     scoria_progress_fn progress; /* Called one at a time, and only until the open returns. */
     void *user;
@@ -156,10 +159,19 @@ typedef struct scoria_open_options {
     scoria_voxel_type raw_type;
     scoria_bool raw_big_endian;
     scoria_bool labels;          /* Values name objects, so coarser levels vote instead of averaging. */
+    uint32_t series;             /* Of an input with several volumes: 1 + its number. Default: the largest. */
+    /* A point set. */
+    scoria_bool no_point_colors; /* Coloured points open as float channels: the field, then each property. */
+    double point_radius;         /* Default: each point's property "radius", or from the points' density. */
+    /* URLs and the cache folder. See docs/remote.md. */
+    uint64_t disk_budget;        /* Bytes for that folder. Default: 20 GiB. With 1, no download is kept. */
+    double timeout;              /* Seconds that a server may stay silent. Default: 15. */
+    scoria_bool cache_local;     /* Reads a local store or Zarr through that folder too, for a slow disk. */
+    scoria_bool instance_credentials; /* Without AWS_ACCESS_KEY_ID, asks the machine's metadata service. */
 } scoria_open_options;
 
-/* Opens a file, or a generator such as "mandelbulb:512" or "pattern:4096x4096x64". A format
-   without bricks is converted into the cache folder the first time. */
+/* Opens a file, a folder, a URL, or a generator such as "mandelbulb:512" or "pattern:4096x4096x64".
+   A format without bricks is converted into the cache folder the first time. */
 scoria_status scoria_volume_open(const char *input, const scoria_open_options *options,
                                  scoria_volume *volume);
 
@@ -268,7 +280,8 @@ typedef struct scoria_queue {
 typedef void (*scoria_queue_fn)(void *user, uint32_t family, uint32_t index);
 
 /* All of this outlives the engine, but for `create_info` and `queues`. Scoria never idles or
-   destroys any of it, and uses your queues only during your calls, on the calling thread. */
+   destroys any of it. But for processing, it uses your queues only during your calls, on the calling
+   thread. */
 typedef struct scoria_host_device {
     size_t struct_size;
     /* Scoria gets every Vulkan function through this PFN_vkGetInstanceProcAddr. */
@@ -306,8 +319,8 @@ typedef struct scoria_engine_options {
 
 scoria_status scoria_engine_create(const scoria_engine_options *options, scoria_engine *engine);
 
-/* Also destroys the engine's views and readers, and waits for its work on the GPU. Afterwards
-   nothing of Scoria is left on your device. */
+/* Also destroys the engine's views, readers and jobs, and waits for its work on the GPU.
+   Afterwards nothing of Scoria is left on your device. */
 scoria_status scoria_engine_destroy(scoria_engine engine);
 
 typedef struct scoria_engine_info {
@@ -348,7 +361,7 @@ enum {
 scoria_status scoria_engine_set_policy(scoria_engine engine, scoria_policy policy);
 
 /* Appends the camera and the bricks of every picture from now on to a trace file, for
-   `scoria bench --replay`. A null `path` stops, and fails if a part could not be written. */
+   `scoria bench --scenario policies --replay`. A null `path` stops, and fails if a part was lost. */
 scoria_status scoria_engine_record(scoria_engine engine, const char *path);
 
 /* Says that a box of level-0 voxels has changed, in any channel or time. The bricks that held them
@@ -476,6 +489,8 @@ typedef struct scoria_style {
     double shadows[3];       /* In DVR and ISO, the direction towards a light. Default: no shadows. */
     scoria_bool orthogonal;  /* In SLICE, three panes: the camera's, from its left, and from above. */
     scoria_bool show_levels; /* Each sample takes a colour that stands for its level. */
+    scoria_bool show_misses; /* A pixel of a surface is red if its ray has missed the texture's cache. */
+    uint32_t reserved;
 } scoria_style;
 
 scoria_status scoria_view_get_style(scoria_view view, scoria_style *style);
@@ -667,19 +682,7 @@ scoria_status scoria_reader_end(scoria_reader reader, struct VkSemaphore_T *done
 /* Waits for the pass that was last ended, and counts the bricks and table blocks that it missed. */
 scoria_status scoria_reader_get_misses(scoria_reader reader, uint32_t *misses);
 
-/* ---- Point sets and scene graphs ---- */
-
-typedef struct scoria_point_options {
-    size_t struct_size;
-    double radius;              /* Default: each point's property "radius", or from the points' density. */
-    scoria_bool without_colors; /* Coloured points open as float channels: the field, then each property. */
-    uint32_t reserved;
-} scoria_point_options;
-
-/* As scoria_volume_open, which opens PLY and XYZ files and their octrees too, with a say in how the
-   points become a field. */
-scoria_status scoria_volume_open_points(const char *input, const scoria_open_options *options,
-                                        const scoria_point_options *points, scoria_volume *volume);
+/* ---- Scene graphs ---- */
 
 typedef uint32_t scoria_combination;
 enum {
@@ -691,6 +694,7 @@ enum {
 
 /* One use of a volume in a scene graph. Its field is never below 0, and is 0 outside the volume. */
 typedef struct scoria_instance {
+    size_t struct_size;
     scoria_volume volume;   /* Voxels, points, or another combination. A colour volume gives its alpha. */
     uint32_t channel;
     uint32_t time;
@@ -729,18 +733,14 @@ scoria_status scoria_view_get_surface(scoria_view view, uint32_t index, char *te
 /* Later surfaces move down by one. A view keeps at least one layer or surface. */
 scoria_status scoria_view_remove_surface(scoria_view view, uint32_t index);
 
-/* Whether a pixel of a surface is red if its ray has missed the texture's cache. */
-scoria_status scoria_view_show_misses(scoria_view view, scoria_bool show);
-
 /* The counts are of the latest frame, for all the view's textures together. */
 typedef struct scoria_surface_report {
     size_t struct_size;
     uint32_t surface_count;
-    scoria_bool show_misses;
     uint32_t misses;     /* Rays that had to compute a texture. */
     uint32_t insertions; /* Cells that entered a cache, */
     uint32_t deletions;  /* and cells that fell out of one. */
-    uint32_t capacity;   /* The cells that the caches have room for, */
+    uint64_t capacity;   /* The cells that the caches have room for, */
     uint32_t ages[16];   /* and how many of those that they hold have each age. */
 } scoria_surface_report;
 

@@ -1,12 +1,11 @@
-//! Point sets, scene graphs and procedural surfaces.
+//! Scene graphs and procedural surfaces.
 
 use std::ffi::c_char;
 use std::path::Path;
 
 use super::call::{Failure, Outcome, Status, call};
 use super::handles::Handle;
-use super::pointers::{Bool, In, Out, Text, given, tagged};
-use super::volume::OpenOptions;
+use super::pointers::{In, Out, Text, given, tagged};
 use crate::engine::surface_from_keys;
 use crate::{Engine, Scene, Surface, TextureReport, View, Volume};
 
@@ -17,16 +16,8 @@ const COMBINE_DIFFERENCE: Combination = 2;
 const COMBINE_BLEND: Combination = 3;
 
 #[repr(C)]
-struct PointOptions {
-    struct_size: usize,
-    radius: f64,
-    without_colors: Bool,
-    reserved: u32,
-}
-tagged!(PointOptions, "scoria_point_options");
-
-#[repr(C)]
 struct Instance {
+    struct_size: usize,
     volume: Handle<Volume>,
     channel: u32,
     time: u32,
@@ -34,36 +25,19 @@ struct Instance {
     bounds: [[f64; 3]; 2],
     transform: [[f64; 4]; 3],
 }
+tagged!(Instance, "scoria_instance");
 
 #[repr(C)]
 struct SurfaceReport {
     struct_size: usize,
     surface_count: u32,
-    show_misses: Bool,
     misses: u32,
     insertions: u32,
     deletions: u32,
-    capacity: u32,
+    capacity: u64,
     ages: [u32; 16],
 }
 tagged!(SurfaceReport, "scoria_surface_report");
-
-#[unsafe(no_mangle)]
-extern "C" fn scoria_volume_open_points(
-    input: Text,
-    options: In<OpenOptions>,
-    points: In<PointOptions>,
-    volume: Out<Handle<Volume>>,
-) -> Status {
-    call(|| {
-        volume.create(|| {
-            let PointOptions { radius, without_colors, .. } = points.read()?;
-            let points = crate::PointOptions { radius: given(radius), without_colors: without_colors != 0 };
-            let options = crate::OpenOptions { points, ..options.read()?.translate()? };
-            Ok(Handle::new(Volume::open_with(input.required_path("input")?, &options)?))
-        })
-    })
-}
 
 #[unsafe(no_mangle)]
 extern "C" fn scoria_volume_combine(
@@ -81,7 +55,7 @@ extern "C" fn scoria_volume_combine(
                 COMBINE_BLEND => crate::Combination::Blend,
                 other => return Err(Failure::unknown(format!("combination {other}"))),
             };
-            let instances = instances.slice("instances", count)?.iter().map(Instance::translate);
+            let instances = instances.read_each("instances", count)?.map(|instance| instance?.translate());
             Ok(Handle::new(Volume::combine(combination, instances.collect::<Outcome<_>>()?)?))
         })
     })
@@ -146,31 +120,18 @@ extern "C" fn scoria_view_remove_surface(view: Handle<View>, index: u32) -> Stat
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn scoria_view_show_misses(view: Handle<View>, show: Bool) -> Status {
-    call(|| {
-        view.edit(|scene| {
-            scene.show_misses = show != 0;
-            Ok(())
-        })
-    })
-}
-
-#[unsafe(no_mangle)]
 extern "C" fn scoria_view_get_surface_report(view: Handle<View>, report: Out<SurfaceReport>) -> Status {
     call(|| {
         report.fill(|| {
             view.with(|view| {
                 let TextureReport { misses, insertions, deletions, capacity, ages } = view.report()?.textures;
-                let (surface_count, show_misses) =
-                    (view.scene().surfaces.len() as u32, view.scene().show_misses.into());
                 Ok(SurfaceReport {
                     struct_size: 0,
-                    surface_count,
-                    show_misses,
+                    surface_count: view.scene().surfaces.len() as u32,
                     misses,
                     insertions,
                     deletions,
-                    capacity,
+                    capacity: capacity.into(),
                     ages,
                 })
             })

@@ -96,6 +96,19 @@ impl<T: Tagged> In<T> {
             None => Ok(value),
         }
     }
+
+    /// The structs of an array, which lie as far apart as the first one's tag says.
+    pub fn read_each(&self, name: &str, count: usize) -> Outcome<impl Iterator<Item = Outcome<T>>> {
+        let size =
+            if count == 0 { 0 } else { check_array(self.0, name, count).and_then(|()| tag(self.0))? };
+        Ok((0..count).map(move |index| {
+            let element = Self(self.0.wrapping_byte_add(index * size));
+            match tag(element.0)? == size {
+                true => element.read(),
+                false => Err(Failure::invalid(format!("all {name} must have the same struct_size"))),
+            }
+        }))
+    }
 }
 
 impl<T: Copy> Out<T> {

@@ -38,6 +38,8 @@ struct Style {
     shadows: [f64; 3],
     orthogonal: Bool,
     show_levels: Bool,
+    show_misses: Bool,
+    reserved: u32,
 }
 tagged!(Style, "scoria_style");
 
@@ -138,6 +140,8 @@ extern "C" fn scoria_view_get_style(view: Handle<View>, style: Out<Style>) -> St
                 shadows: scene.shadows.unwrap_or_default(),
                 orthogonal: scene.orthogonal.into(),
                 show_levels: scene.show_levels.into(),
+                show_misses: scene.show_misses.into(),
+                reserved: 0,
             })
         })
     })
@@ -147,6 +151,9 @@ extern "C" fn scoria_view_get_style(view: Handle<View>, style: Out<Style>) -> St
 extern "C" fn scoria_view_set_style(view: Handle<View>, style: In<Style>) -> Status {
     call(|| {
         let style = style.read()?;
+        if style.reserved != 0 {
+            return Err(Failure::unknown("the reserved field of scoria_style".to_owned()));
+        }
         view.edit(|scene| {
             let (default, [red, green, blue]) = (defaults(scene), style.background);
             scene.mode = match style.mode {
@@ -164,6 +171,7 @@ extern "C" fn scoria_view_set_style(view: Handle<View>, style: In<Style>) -> Sta
             scene.background = [red, green, blue, 1.0 - style.background_clear];
             (scene.lod_bias, scene.shadows) = (style.lod_bias, given(style.shadows));
             (scene.orthogonal, scene.show_levels) = (style.orthogonal != 0, style.show_levels != 0);
+            scene.show_misses = style.show_misses != 0;
             Ok(())
         })
     })

@@ -2,11 +2,12 @@
 
 use std::ffi::{CString, c_char};
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use super::call::{Failure, Outcome, Status, call, chars, inside};
 use super::handles::Handle;
 use super::pointers::{Bool, In, Out, Text, User, given, tagged};
-use crate::{Geometry, Progress, ProgressCallback, RawLayout, Volume};
+use crate::{Geometry, PointOptions, Progress, ProgressCallback, RawLayout, Volume};
 
 pub(super) type VoxelType = u32;
 const VOXEL_DEFAULT: VoxelType = 0;
@@ -37,6 +38,13 @@ pub(super) struct OpenOptions {
     raw_type: VoxelType,
     raw_big_endian: Bool,
     labels: Bool,
+    series: u32,
+    no_point_colors: Bool,
+    point_radius: f64,
+    disk_budget: u64,
+    timeout: f64,
+    cache_local: Bool,
+    instance_credentials: Bool,
 }
 tagged!(OpenOptions, "scoria_open_options");
 
@@ -112,6 +120,8 @@ impl OpenOptions {
                 }
             })
         };
+        let timeout = Duration::try_from_secs_f64(self.timeout)
+            .map_err(|_| Failure::invalid(format!("timeout {} must be a number of seconds", self.timeout)))?;
         Ok(crate::OpenOptions {
             cache_dir: self.cache_dir.path(),
             ram_budget: given(self.ram_budget),
@@ -123,9 +133,16 @@ impl OpenOptions {
                 big_endian: self.raw_big_endian != 0,
             },
             labels: self.labels != 0,
-            series: None,
+            series: self.series.checked_sub(1),
+            points: PointOptions {
+                radius: given(self.point_radius),
+                without_colors: self.no_point_colors != 0,
+            },
+            disk_budget: given(self.disk_budget),
+            timeout: given(timeout),
+            cache_local: self.cache_local != 0,
+            instance_credentials: self.instance_credentials != 0,
             progress: self.progress.map(forward),
-            ..Default::default()
         })
     }
 }

@@ -7,11 +7,20 @@ static void points_are_opened_and_combined(void) {
     FILE *file = fopen("point.xyz", "w");
     EXPECT(file && fputs("0 0 0\n", file) >= 0 && fclose(file) == 0);
     scoria_volume point, pair;
-    CHECK(scoria_volume_open_points("point.xyz", NULL, &SIZED(scoria_point_options, .radius = 3), &point));
-    scoria_instance both[] = {{.volume = point},
-        {.volume = point, .range = {0, 0.5}, .transform = {{1, 0, 0, 2}, {0, 1, 0, 0}, {0, 0, 1, 0}}}};
+    CHECK(scoria_volume_open("point.xyz", &SIZED(scoria_open_options, .point_radius = 3), &point));
+    scoria_instance both[] = {SIZED(scoria_instance, .volume = point),
+        SIZED(scoria_instance, .volume = point, .range = {0, 0.5},
+            .transform = {{1, 0, 0, 2}, {0, 1, 0, 0}, {0, 0, 1, 0}})};
     REFUSED(scoria_volume_combine(9, both, 2, &pair), UNSUPPORTED, "combination 9");
-    CHECK(scoria_volume_combine(SCORIA_COMBINE_BLEND, both, 2, &pair));
+    /* As a later header would lay them out. */
+    struct {
+        scoria_instance known;
+        uint64_t later;
+    } longer[] = {{both[0], 0}, {both[1], 0}};
+    longer[0].known.struct_size = sizeof *longer;
+    REFUSED(scoria_volume_combine(SCORIA_COMBINE_BLEND, &longer->known, 2, &pair), INVALID, "same struct_size");
+    longer[1].known.struct_size = sizeof *longer;
+    CHECK(scoria_volume_combine(SCORIA_COMBINE_BLEND, &longer->known, 2, &pair));
     CHECK(scoria_volume_destroy(point));
 
     scoria_volume_info info = SIZED(scoria_volume_info);
@@ -48,10 +57,12 @@ static void surfaces_are_made_and_edited(void) {
     CHECK(scoria_view_add_surface(view, text));
     CHECK(scoria_view_set_surface(view, 0, "{\"shape\": {\"kind\": \"sphere\", \"radius\": 0.4},"
         "\"texture\": {\"impulses\": 1, \"table_size\": 48}}"));
-    CHECK(scoria_view_show_misses(view, 1));
+    scoria_style style = SIZED(scoria_style, .show_misses = 1);
+    CHECK(scoria_view_set_style(view, &style));
+    CHECK(scoria_view_get_style(view, &style));
     EXPECT(render(view).rgba[middle] == 255);
     scoria_surface_report now = surfaces(view);
-    EXPECT(now.surface_count == 2 && now.show_misses && now.capacity == 48 * 48 * 48 && now.ages[0] > 100);
+    EXPECT(now.surface_count == 2 && style.show_misses && now.capacity == 48 * 48 * 48 && now.ages[0] > 100);
 
     CHECK(scoria_view_remove_surface(view, 0));
     EXPECT(distance(render(view), green) == 0 && surfaces(view).capacity == 0);

@@ -1,4 +1,6 @@
 /* Handles, structs, scenes and frames, without any Vulkan header. */
+#include <glob.h>
+#include <sys/stat.h>
 #include <math.h>
 #include <pthread.h>
 #include <time.h>
@@ -190,6 +192,48 @@ static void raw_files_open_with_progress(void) {
     CHECK(scoria_engine_destroy(engine));
 }
 
+static uint32_t width_of(const char *input, scoria_open_options options) {
+    scoria_volume volume;
+    scoria_volume_info info = SIZED(scoria_volume_info);
+    CHECK(scoria_volume_open(input, &options, &volume));
+    CHECK(scoria_volume_get_info(volume, &info));
+    CHECK(scoria_volume_destroy(volume));
+    return info.size[0];
+}
+
+static void save(const char *path, const char *text) {
+    FILE *file = fopen(path, "w");
+    EXPECT(file && fputs(text, file) >= 0 && fclose(file) == 0);
+}
+
+static size_t count_files(const char *pattern) {
+    glob_t found;
+    size_t count = glob(pattern, 0, NULL, &found) == 0 ? found.gl_pathc : 0;
+    globfree(&found);
+    return count;
+}
+
+static void options_reach_the_input_and_the_cache(void) {
+    EXPECT(mkdir("a.zarr", 0700) == 0);
+    save("a.zarr/.zarray", "{\"zarr_format\": 2, \"shape\": [2, 3], \"chunks\": [2, 3], \"dtype\": \"|u1\","
+                           "\"compressor\": null, \"filters\": null, \"fill_value\": 0, \"order\": \"C\"}");
+    save("a.zarr/0.0", "abcdef");
+    scoria_volume volume;
+    EXPECT(width_of("a.zarr", SIZED(scoria_open_options, .series = 1)) == 3);
+    REFUSED(scoria_volume_open("a.zarr", &SIZED(scoria_open_options, .series = 2), &volume), INVALID, "one image");
+    REFUSED(scoria_volume_open("a.zarr", &SIZED(scoria_open_options, .timeout = -1), &volume), INVALID, "timeout");
+
+    scoria_engine engine = make_engine(NULL, 0);
+    for (size_t room = 0; room < 2; room++) {
+        scoria_view view;
+        CHECK(scoria_volume_open("a.zarr",
+            &SIZED(scoria_open_options, .cache_dir = "kept", .cache_local = 1, .disk_budget = room ? MiB : 1), &volume));
+        CHECK(scoria_view_create(engine, volume, SIDE, SIDE, &view));
+        EXPECT(count_files("kept/segments/*.segment") == room);
+    }
+    CHECK(scoria_engine_destroy(engine));
+}
+
 static void views_share_one_cache(void) {
     scoria_engine engine = make_engine(NULL, 0);
     scoria_volume volume = open_volume("pattern:128");
@@ -272,6 +316,7 @@ int main(int argc, char **argv) {
     CASE(older_and_newer_structs_work);
     CASE(setters_and_scene_files_agree);
     CASE(raw_files_open_with_progress);
+    CASE(options_reach_the_input_and_the_cache);
     CASE(views_share_one_cache);
     CASE(the_log_names_device_and_pool);
     CASE(destroying_beside_other_threads_is_safe);
