@@ -34,6 +34,7 @@ cases! {
         older_and_newer_structs_work,
         setters_and_scene_files_agree,
         raw_files_open_with_progress,
+        options_reach_the_input_and_the_cache,
         views_share_one_cache,
         the_log_names_device_and_pool,
         destroying_beside_other_threads_is_safe;
