@@ -7,7 +7,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
-use std::{env, fs};
+use std::{env, fs, io};
 
 use super::OpenOptions;
 use super::disk::folder::{Kind, Locked};
@@ -34,6 +34,7 @@ pub(super) fn kept<T>(
     let cached = folder.join(&name);
     // A store that does not open is replaced like a missing one.
     if let Ok(store) = open(&cached) {
+        mark_as_used(&cached).ok();
         if options.disk_budget.is_some() {
             make_room(&root, options);
         }
@@ -59,10 +60,14 @@ pub(super) fn kept<T>(
     Ok(store)
 }
 
-/// Marks a store as just used, and locks it for as long as it is open.
+/// Locks a store for as long as it is open.
 pub(super) fn hold(file: &fs::File) {
     file.lock_shared().ok();
-    file.set_modified(SystemTime::now()).ok();
+}
+
+/// Windows sets a file's time only through a handle that may write.
+fn mark_as_used(store: &Path) -> io::Result<()> {
+    fs::File::options().write(true).open(store)?.set_modified(SystemTime::now())
 }
 
 fn make_room(root: &Path, options: &OpenOptions) {

@@ -56,10 +56,14 @@ impl Staged {
             let problem = "another writer is changing this file; wait until it has finished";
             return Err(Error::new(ErrorKind::Io, problem).about(file.path.display()));
         }
-        let named = if replace { partial.persist(&file.path) } else { partial.persist_noclobber(&file.path) };
-        named.map_err(|failure| match failure.error.kind() {
+        let named = match replace {
+            // On Windows, `persist` cannot replace a file that is open, as `old` is.
+            true => fs::rename(&partial, &file.path),
+            false => partial.persist_noclobber(&file.path).map_err(io::Error::from),
+        };
+        named.map_err(|cause| match cause.kind() {
             io::ErrorKind::AlreadyExists => exists(&file.path),
-            _ => file.error(&failure.error),
+            _ => file.error(&cause),
         })
     }
 }
@@ -77,8 +81,9 @@ fn is_being_edited(file: &File) -> bool {
 
 /// An output that is a folder. It is built inside a partial one, into which a replaced one moves too.
 pub(super) struct StagedFolder {
-    partial: TempDir,
+    // Closed before the folder is removed.
     _lock: Option<File>,
+    partial: TempDir,
     path: PathBuf,
     replace: bool,
 }
@@ -99,7 +104,7 @@ impl StagedFolder {
         remove_abandoned(folder);
         let failed = |cause| Error::io(folder, &cause).about(format!("cannot write {}", path.display()));
         let partial = partial_name().tempdir_in(folder).map_err(failed)?;
-        let _lock = File::open(partial.path()).ok().filter(|folder| folder.lock().is_ok());
+        let _lock = lock_of(partial.path()).ok().filter(|file| file.lock().is_ok());
         fs::create_dir(partial.path().join("new")).map_err(failed)?;
         Ok(Self { partial, _lock, path, replace })
     }
@@ -125,6 +130,11 @@ impl StagedFolder {
             .map_err(failed)
             .inspect_err(|_| drop(fs::rename(old, &self.path)))
     }
+}
+
+/// The file that is locked for a partial folder, since Windows cannot lock the folder itself.
+fn lock_of(folder: &Path) -> io::Result<File> {
+    File::options().write(true).create(true).truncate(false).open(folder.join("lock"))
 }
 
 fn partial_name() -> tempfile::Builder<'static, 'static> {
@@ -153,7 +163,7 @@ pub(super) fn remove_abandoned(folder: &Path) {
 
 fn is_abandoned(path: &Path) -> bool {
     if path.join("new").is_dir() {
-        return File::open(path).is_ok_and(|folder| folder.try_lock().is_ok());
+        return lock_of(path).is_ok_and(|file| file.try_lock().is_ok());
     }
     let Ok(NamedFile { file, .. }) = NamedFile::open(path) else { return false };
     let Ok(metadata) = file.metadata() else { return false };
