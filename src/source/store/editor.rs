@@ -60,7 +60,8 @@ impl Editor {
                 self.file.sync()?;
             }
         }
-        self.cut()
+        // Windows cannot shorten a file that is mapped, and what stays is written over.
+        self.cut().or_else(|failure| if cfg!(windows) { Ok(()) } else { Err(failure) })
     }
 
     fn cut(&self) -> Result<()> {
