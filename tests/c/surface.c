@@ -1,8 +1,8 @@
 /* Handles, structs, scenes and frames, without any Vulkan header. */
 #include <glob.h>
-#include <sys/stat.h>
 #include <math.h>
 #include <pthread.h>
+#include <sys/stat.h>
 #include <time.h>
 
 #include "cases.h"
