@@ -280,8 +280,7 @@ typedef struct scoria_queue {
 typedef void (*scoria_queue_fn)(void *user, uint32_t family, uint32_t index);
 
 /* All of this outlives the engine, but for `create_info` and `queues`. Scoria never idles or
-   destroys any of it. But for processing, it uses your queues only during your calls, on the calling
-   thread. */
+   destroys any of it, and uses your queues only during your calls, on the calling thread. */
 typedef struct scoria_host_device {
     size_t struct_size;
     /* Scoria gets every Vulkan function through this PFN_vkGetInstanceProcAddr. */
