@@ -96,6 +96,19 @@ impl<T: Tagged> In<T> {
             None => Ok(value),
         }
     }
+
+    /// The structs of an array, which lie as far apart as the first one's tag says.
+    pub fn read_each(&self, name: &str, count: usize) -> Outcome<impl Iterator<Item = Outcome<T>>> {
+        let size =
+            if count == 0 { 0 } else { check_array(self.0, name, count).and_then(|()| tag(self.0))? };
+        Ok((0..count).map(move |index| {
+            let element = Self(self.0.wrapping_byte_add(index * size));
+            match tag(element.0)? == size {
+                true => element.read(),
+                false => Err(Failure::invalid(format!("all {name} must have the same struct_size"))),
+            }
+        }))
+    }
 }
 
 impl<T: Copy> Out<T> {
@@ -155,12 +168,6 @@ pub(super) fn null(name: &str) -> Failure {
 /// `None` for the zero that means default.
 pub(super) fn given<T: Default + PartialEq>(value: T) -> Option<T> {
     (value != T::default()).then_some(value)
-}
-
-/// A terminated string, cut short if it must be.
-pub(super) fn chars<const N: usize>(text: &str) -> [c_char; N] {
-    let bytes = &text.as_bytes()[..text.floor_char_boundary(N - 1)];
-    std::array::from_fn(|index| bytes.get(index).map_or(0, |&byte| byte as c_char))
 }
 
 fn check_array<T>(start: *const T, name: &str, count: usize) -> Outcome {

@@ -7,29 +7,16 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
-use std::{env, fs};
+use std::{env, fs, io};
 
+use super::OpenOptions;
 use super::disk::folder::{Kind, Locked};
-use super::formats::Reader;
 use super::staged::Staged;
-use super::store::Store;
-use super::{OpenOptions, convert};
 use crate::error::{Error, Result};
-use crate::volume::VolumeInfo;
 
 /// Raise this when a reader or the converter would give other bricks for the same file.
 const REVISION: u32 = 1;
 const DEFAULT_DISK_BUDGET: u64 = 20 << 30;
-
-/// The store for the file at `path`, made now unless the cache has it.
-pub(super) fn converted(path: &Path, reader: &dyn Reader, options: &OpenOptions) -> Result<Store> {
-    let open = |cached: &Path| Store::open(cached).inspect(|store| store.file().into_iter().for_each(hold));
-    let build = |output: &Staged| {
-        let info = VolumeInfo { labels: reader.info().labels || options.labels, ..reader.info().clone() };
-        convert::build_store(&*reader.voxels(output.folder(), options)?, &info, output, options)
-    };
-    kept(path, (&reader.files(), &format!("{:?}", reader.info())), options, open, build)
-}
 
 /// Opens what stands in for the input at `path`, building it first unless the cache has it. It depends on
 /// the input's files and on a description. `open` must [`hold`] the file.
@@ -47,6 +34,7 @@ pub(super) fn kept<T>(
     let cached = folder.join(&name);
     // A store that does not open is replaced like a missing one.
     if let Ok(store) = open(&cached) {
+        mark_as_used(&cached).ok();
         if options.disk_budget.is_some() {
             make_room(&root, options);
         }
@@ -72,10 +60,14 @@ pub(super) fn kept<T>(
     Ok(store)
 }
 
-/// Marks a store as just used, and locks it for as long as it is open.
+/// Locks a store for as long as it is open.
 pub(super) fn hold(file: &fs::File) {
     file.lock_shared().ok();
-    file.set_modified(SystemTime::now()).ok();
+}
+
+/// Windows sets a file's time only through a handle that may write.
+fn mark_as_used(store: &Path) -> io::Result<()> {
+    fs::File::options().write(true).open(store)?.set_modified(SystemTime::now())
 }
 
 fn make_room(root: &Path, options: &OpenOptions) {

@@ -1,4 +1,4 @@
-//! What a caller can say about how an input is opened.
+//! What a caller can say about how an input is opened or converted.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -40,6 +40,20 @@ pub struct OpenOptions {
     pub progress: Option<ProgressCallback>,
 }
 
+/// How to [`convert`](crate::convert).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ConvertOptions {
+    /// How to read the input, with the RAM budget and the progress callback.
+    pub open: OpenOptions,
+    /// The one channel to keep. The default is all, or channel 0 for `.raw`.
+    pub channel: Option<u32>,
+    /// The one time point to keep. The default is all, or time 0 for `.raw`.
+    pub time: Option<u32>,
+    /// Whether an existing output is replaced.
+    pub force: bool,
+}
+
 /// The layout of a file without a header. What is left out is taken from a file name such as
 /// `head_48x62x42_uint8.raw`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -70,7 +84,7 @@ pub struct PointOptions {
 }
 
 /// How far one stage of some long work has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
     /// A word for people, such as `converting`.
