@@ -13,8 +13,9 @@ use glam::UVec3;
 use super::bindings::BindingSet;
 use super::buffer::Buffer;
 use super::check::Check;
+use super::copies::Patch;
 use super::device::Device;
-use super::image::{ImageView, extent};
+use super::image::ImageView;
 use super::pipeline::Pipeline;
 use crate::error::{Error, Result};
 
@@ -97,26 +98,16 @@ impl Commands<'_> {
 
     /// Fills some bytes of `to` with the start of `from`.
     pub fn copy_into(&self, from: &Buffer, to: &Buffer, bytes: std::ops::Range<u64>) {
-        let region = vk::BufferCopy::default().dst_offset(bytes.start).size(bytes.end - bytes.start);
-        self.barrier();
-        // SAFETY: the buffer is recording, and the region is inside both.
-        self.labelled(format_args!("copy {} to {}", from.name, to.name), || unsafe {
-            self.device.raw().cmd_copy_buffer(self.raw, from.raw, to.raw, &[region])
-        });
+        self.copy_runs(from, to, [[0, bytes.start, bytes.end - bytes.start]]);
     }
 
     /// Copies an image's texels, rows packed, into a buffer that holds them.
     pub fn copy_image(&self, from: &ImageView, size: UVec3, to: &Buffer) {
-        let layer = vk::ImageSubresourceLayers::default().aspect_mask(from.range.aspect_mask).layer_count(1);
-        let region = vk::BufferImageCopy::default().image_subresource(layer).image_extent(extent(size));
-        let layout = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
-        self.barrier();
-        self.change_layout(from, vk::ImageLayout::GENERAL, layout);
-        // SAFETY: the buffer is recording, and the image is in this layout.
-        self.labelled(format_args!("copy {} to {}", from.name, to.name), || unsafe {
-            self.device.raw().cmd_copy_image_to_buffer(self.raw, from.image, layout, to.raw, &[region])
-        });
-        self.change_layout(from, layout, vk::ImageLayout::GENERAL);
+        self.read_patches(
+            from,
+            to,
+            &[Patch { corner: UVec3::ZERO, size, offset: 0, pitch: size.truncate() }],
+        );
     }
 
     /// Brings a new image into the layout that it keeps.

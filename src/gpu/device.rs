@@ -87,6 +87,11 @@ impl Device {
         &self.adapter.info
     }
 
+    /// Whether its work runs on the host's own cores.
+    pub fn is_software(&self) -> bool {
+        self.adapter.properties.device_type == vk::PhysicalDeviceType::CPU
+    }
+
     pub fn is_borrowed(&self) -> bool {
         !self.handle.owned
     }
