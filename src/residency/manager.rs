@@ -20,8 +20,8 @@ use super::tables::Tables;
 use crate::error::{ErrorKind, Result};
 use crate::glsl::{self, Batch, Feedback, Focus, StaleBricks, UseReport};
 use crate::gpu::{
-    Binding, BindingLayout, BindingSet, Buffer, Gpu, PipelineDesc, Place, Purpose, Role, Ticket, Timer,
-    shader,
+    Binding, BindingLayout, BindingSet, Buffer, Gpu, ImageView, PipelineDesc, Place, Purpose, Role, Ticket,
+    Timer, shader,
 };
 use crate::stream::{Access, Feed, Item, Outline};
 use crate::volume::{BrickBox, BrickId};
@@ -136,7 +136,7 @@ impl Residency {
         pool: BrickPool,
     ) -> Result<Self> {
         let kernels = Kernels::new(gpu, layout, &footprint)?;
-        let staging = StagingRing::new(gpu, &footprint)?;
+        let staging = StagingRing::new(gpu, &footprint, pool.kind())?;
         let batch = [Binding::Storage(&staging.buffer), Binding::StorageImage(pool.view())];
         Ok(Self {
             tables: Tables::new(gpu, layout, feed, &footprint, &pool)?,
@@ -187,6 +187,10 @@ impl Residency {
     /// What a client waits for.
     pub fn ready(&self) -> Ticket {
         self.ready
+    }
+
+    pub fn pool(&self) -> &ImageView {
+        self.pool.view()
     }
 
     pub fn pool_kind(&self) -> PoolKind {
@@ -255,9 +259,19 @@ impl Residency {
             let bound = self.pool.make_room(&mut gpu.queues, batch.bricks)?;
             self.ready = gpu.queues.submit(Role::Render, &[], |commands| {
                 self.timer.time(commands, "make room", || self.kernels.evict(commands, &sets, &batch));
+                self.staging.note_victims(commands, &self.tables);
             })?;
+            let slots = self.staging.slots(&gpu.queues, self.ready, &self.footprint, &batch)?;
             uploaded = gpu.queues.submit(Role::Upload, &[self.ready, bound], |commands| {
-                self.upload_timer.time(commands, "upload", || self.kernels.upload(commands, &sets, &batch));
+                self.upload_timer.time(commands, "upload", || match &slots {
+                    Some(slots) => self.staging.copy(
+                        commands,
+                        &batch,
+                        slots,
+                        (&self.footprint, &self.tables, &self.pool),
+                    ),
+                    None => self.kernels.upload(commands, &sets, &batch),
+                });
             })?;
         }
         self.uploading = (batch.updates > 0).then_some((batch, uploaded, items));

@@ -12,7 +12,10 @@ use crate::gpu::{Device, Gpu, Image, ImageDesc, ImageView, Purpose, Queues, Role
 use crate::stream::{SlotShape, TexelFormat};
 
 const USAGE: vk::ImageUsageFlags = vk::ImageUsageFlags::from_raw(
-    vk::ImageUsageFlags::SAMPLED.as_raw() | vk::ImageUsageFlags::STORAGE.as_raw(),
+    vk::ImageUsageFlags::SAMPLED.as_raw()
+        | vk::ImageUsageFlags::STORAGE.as_raw()
+        | vk::ImageUsageFlags::TRANSFER_SRC.as_raw()
+        | vk::ImageUsageFlags::TRANSFER_DST.as_raw(),
 );
 
 /// One bind can take hundreds of milliseconds, so slabs start at this size and grow with the pool.

@@ -17,7 +17,7 @@ pub(super) struct Tables {
     /// Feedback, buckets and victims, then the lines of both caches.
     pub caches: Buffer,
     pub constants: Buffer,
-    cells: Buffer,
+    pub cells: Buffer,
     sampler: Sampler,
 }
 

@@ -21,8 +21,8 @@ pub(super) use shares::reserve;
 use shares::{Budgets, Claim, Division};
 pub(super) use turns::Pace;
 use turns::{Presence, Turns};
-pub(super) use workshop::Lease;
 use workshop::{Annex, Workshop};
+pub(super) use workshop::{Desk, Lease};
 
 use super::options::{self, EngineOptions};
 use super::report::Statistics;
@@ -90,8 +90,10 @@ impl SharedHub {
         };
         let cache_dir =
             source::cache_folder(options.cache_dir.as_deref()).ok().map(|folder| folder.join("pipelines"));
-        let (mut hub, turns) =
-            (Hub::new(device.clone(), budgets, options.pool, cache_dir.as_deref())?, Arc::<Turns>::default());
+        let (mut hub, turns) = (
+            Hub::new(device.clone(), budgets, options.pool, cache_dir.as_deref())?,
+            Arc::new(Turns::new(device.is_software())),
+        );
         hub.annex = Some(Annex(Arc::new(Workshop::new(device, options, turns.clone()))));
         Ok(Self(Arc::new(Mutex::new(hub)), turns))
     }
@@ -184,7 +186,7 @@ impl Hub {
         let known = self.id_of(volume);
         self.next_id += 1;
         let id = known.unwrap_or(FeedId(self.next_id));
-        self.caches.entry(id).or_insert_with(|| Cache::new(volume)).users += 1;
+        self.caches.entry(id).or_insert_with(|| Cache::new(volume, self.annex.is_some())).users += 1;
         id
     }
 
@@ -335,9 +337,10 @@ impl Hub {
 }
 
 impl Cache {
-    fn new(volume: &Volume) -> Self {
+    fn new(volume: &Volume, is_drawn: bool) -> Self {
         let mut feed = Feed::new(volume.source().clone());
         (feed.is_stored, feed.is_transient) = (volume.is_stored(), volume.origin().is_some());
+        feed.slot.is_drawn = is_drawn;
         let mut cache = Self {
             volume: volume.clone(),
             feed: Arc::new(feed),
