@@ -146,6 +146,8 @@ impl<'a> Builder<'a> {
             copy_padded(held, voxels, Block::padded_brick(pyramid, at), padded, voxel_bytes);
             let summary = self.with_finer_ranges(brick, summarize(info, padded))?;
             self.writer.add(&mut scratch.batch, brick, summary, padded);
+            // A job may have to pause here, and leave the cores to a view.
+            pass.stage.advance(0)?;
             if scratch.batch.pending() >= BATCH_BYTES_MAX.min(self.tiling.tile_bytes() / 2) {
                 self.writer.flush(&mut scratch.batch)?;
             }

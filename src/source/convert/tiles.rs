@@ -119,12 +119,15 @@ impl<'a> Tiling<'a> {
     fn tile_shape(&self, bricks: UVec3) -> UVec3 {
         let mut room = (self.tile_bytes() / self.brick_bytes).max(1) as u32;
         let (mut shape, mut axes) = (UVec3::ONE, [0, 1, 2]);
+        // Whole rows have no margin along x, and the next level is then written in long runs.
+        let takes_rows = room / bricks.x >= 6;
         if let Shape::Cubes = self.shape {
-            axes.sort_by_key(|&axis| bricks[axis]);
+            axes.sort_by_key(|&axis| (axis != 0 || !takes_rows, bricks[axis]));
         }
         for (axis, axes_left) in axes.into_iter().zip([3.0, 2.0, 1.0]) {
             shape[axis] = match self.shape {
                 Shape::Rows => bricks[axis].min(room),
+                Shape::Cubes if axis == 0 && takes_rows => bricks.x,
                 Shape::Cubes => {
                     let side = (f64::from(room).powf(1.0 / axes_left).round() as u32).clamp(1, room);
                     bricks[axis].div_ceil(bricks[axis].div_ceil(side))
