@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::content::Sources;
 use super::scene_keys::{SceneKeys, VERSION};
 use crate::error::{Error, Result};
-use crate::render::{Scene, Setup};
+use crate::render::{Layer, Scene, Setup};
 use crate::source::{OpenOptions, Volume, is_generator, is_url, public_name};
 
 const MOST_BYTES: u64 = 16 << 20;
@@ -43,6 +43,8 @@ impl Scene {
 
     /// Writes a scene file that [`load`](Self::load) reads back as this scene. Sources in or below
     /// its folder are named relative to it. A host's own volumes and matrices cannot be saved.
+    /// Transient layers are left out, with a warning, and the hidden layers that they were made from
+    /// are shown instead. A result that stands alone is an error.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let (named, failed) =
@@ -57,13 +59,31 @@ impl Scene {
             Ok(below) if !is_generator(below) && below != Path::new("") => below.into(),
             _ => source.into(),
         };
-        let keys = SceneKeys::of_scene(self, relative).map_err(named)?;
+        let lasting = self.without_results(path).map_err(named)?;
+        let keys = SceneKeys::of_scene(&lasting, relative).map_err(named)?;
         let text =
             serde_json::to_string_pretty(&keys).map_err(|cause| named(Error::invalid(cause.to_string())))?;
         let mut file =
             tempfile::Builder::new().make_in(folder, |name| fs::File::create_new(name)).map_err(failed)?;
         writeln!(file, "{}", with_numbers_in_rows(&text)).map_err(failed)?;
         file.persist(path).map(drop).map_err(|unsaved| failed(unsaved.error))
+    }
+
+    fn without_results(&self, path: &Path) -> Result<Self> {
+        let mut scene = self.clone();
+        for result in Vec::from_iter(scene.layers.extract_if(.., |layer| layer.volume.is_transient())) {
+            let problem = format!("{} is computed as it is looked at", result.volume.name());
+            let remedy = "save the result as a file, and show that";
+            if scene.layers.is_empty() && scene.surfaces.is_empty() {
+                return Err(Error::invalid(format!("{problem}, and the scene has nothing else; {remedy}")));
+            }
+            tracing::warn!("{}: {problem}, and was left out; to keep it, {remedy}", path.display());
+            let is_source = |layer: &&mut Layer| {
+                Some(&layer.volume) == result.volume.origin() && layer.channel == result.channel
+            };
+            scene.layers.iter_mut().filter(is_source).for_each(|layer| layer.visible |= result.visible);
+        }
+        Ok(scene)
     }
 }
 

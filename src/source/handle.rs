@@ -127,6 +127,11 @@ impl Volume {
         self.source.pyramid().brick().into()
     }
 
+    /// Whether it is a result of [`Engine::process`](crate::Engine::process), which no scene file holds.
+    pub fn is_transient(&self) -> bool {
+        self.origin().is_some()
+    }
+
     /// Writes the volume to a file, as [`convert`](crate::convert) does.
     pub fn save(&self, output: impl AsRef<Path>, options: &ConvertOptions) -> Result<()> {
         let (output, shape) =

@@ -265,7 +265,7 @@ impl Document {
 
     pub fn save(&mut self, path: &Path) {
         match self.scene.as_ref().map(|scene| scene.save(path)) {
-            Some(Ok(())) => self.notice = Some(format!("Saved {}", path.display())),
+            Some(Ok(())) => self.notice = Some(format!("Saved {}{}", path.display(), self.unsaved_results())),
             Some(Err(error)) => self.fail(error.to_string()),
             None => {}
         }
