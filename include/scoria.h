@@ -783,7 +783,7 @@ typedef struct scoria_process {
     scoria_bool one_time;
     uint32_t time;
     scoria_voxel_type voxel_type; /* Default: the input's; FLOAT32 after SOBEL, UINT8 after THRESHOLD. */
-    uint32_t time_slice_us;       /* The longest that views wait for the GPU. Default: 8000. */
+    uint32_t time_slice_us;       /* The most that it adds to a frame. Default: 8000. */
 } scoria_process;
 
 /* Makes a transient result: a volume that lies where the region does, and whose bricks are computed
