@@ -8,7 +8,7 @@ use glam::{UVec3, uvec3};
 
 use super::footprint::Footprint;
 use crate::error::Result;
-use crate::glsl::{Batch, Focus, GROUP, Measuring, UseReport};
+use crate::glsl::{Batch, Focus, GROUP, Measuring, UPLOAD_TURNS, UseReport};
 use crate::gpu::{BindingLayout, BindingSet, Commands, Device, Gpu, Pipeline, PipelineDesc, shader};
 use crate::stream::TexelFormat;
 
@@ -45,10 +45,15 @@ impl Kernels {
         let kinds = &[Kind::STORAGE_BUFFER, Kind::STORAGE_IMAGE];
         let batch_layout = BindingLayout::new(&gpu.device, "batch", kinds, vk::ShaderStageFlags::COMPUTE)?;
         let limits = gpu.device.limits();
-        let sorters =
-            limits.max_compute_work_group_invocations.min(limits.max_compute_work_group_size[0]).min(256);
+        // A software device runs a few invocations at a time, and each barrier costs it a turn for all.
+        let (most_sorters, lanes) = if gpu.device.is_software() { (32, 8) } else { (256, GROUP) };
+        let sorters = limits
+            .max_compute_work_group_invocations
+            .min(limits.max_compute_work_group_size[0])
+            .min(most_sorters);
         let (format, size) = (footprint.slot.format, footprint.slot.size);
-        let texels = [4 / format.bytes(), (format == TexelFormat::Color).into(), size.x, size.y, size.z];
+        let texels =
+            [4 / format.bytes(), (format == TexelFormat::Color).into(), size.x, size.y, size.z, lanes];
         let (alone, with_batch) = (&[volume][..], &[volume, &batch_layout][..]);
         let mut get = |shader, sets, constants| gpu.pipelines.get(&PipelineDesc { shader, sets, constants });
         Ok(Self {
@@ -76,8 +81,7 @@ impl Kernels {
     }
 
     pub fn upload(&self, commands: &Commands<'_>, sets: &[&BindingSet], batch: &Batch) {
-        const WORDS_EACH: u32 = 32;
-        let groups = uvec3(batch.texel_words.div_ceil(GROUP * WORDS_EACH), batch.bricks, 1);
+        let groups = uvec3(batch.texel_words.div_ceil(GROUP * UPLOAD_TURNS), batch.bricks, 1);
         commands.dispatch(&self.upload, sets, bytes_of(batch), groups);
     }
 

@@ -3,15 +3,21 @@
 //!
 //! Bricks are copied here from the RAM tier rather than decoded in place: that tier needs its own
 //! copy, and LZ4 reads back what it writes, which is very slow in write-combined memory.
+//!
+//! A shader takes them on to their slots, since only the GPU knows those. But a software device copies
+//! into a dense image many times faster than it stores texels, so there the host waits to hear the slots.
 
 use std::collections::HashSet;
 
 use bytemuck::{cast_slice, cast_slice_mut};
+use glam::uvec3;
 
 use super::footprint::Footprint;
+use super::pool::{BrickPool, PoolKind};
+use super::tables::Tables;
 use crate::error::Result;
 use crate::glsl::{self, Batch, Entry, Update};
-use crate::gpu::{Buffer, Gpu, Place, Purpose, Queues, Ticket};
+use crate::gpu::{Buffer, Commands, Gpu, Patch, Place, Purpose, Queues, Role, Ticket};
 use crate::stream::{Item, Loaded, Outline};
 use crate::volume::BrickId;
 
@@ -19,13 +25,65 @@ pub(super) struct StagingRing {
     pub buffer: Buffer,
     /// The last work to read each half; the first is filled next.
     halves: [(u32, Option<Ticket>); 2],
+    /// The lines that the latest batch takes, where the host copies it.
+    victims: Option<Buffer>,
 }
 
 impl StagingRing {
-    pub fn new(gpu: &Gpu, footprint: &Footprint) -> Result<Self> {
+    pub fn new(gpu: &Gpu, footprint: &Footprint, pool: PoolKind) -> Result<Self> {
         let buffer =
             Buffer::new(&gpu.device, "staging", footprint.staging_bytes(), Place::Upload, Purpose::Cache)?;
-        Ok(Self { buffer, halves: [(0, None), (footprint.batch_words().iter().sum(), None)] })
+        let bytes = Footprint::FIRST_LINE - Footprint::BUCKETS_END;
+        let victims = || Buffer::new(&gpu.device, "victims", bytes, Place::Readback, Purpose::Picture);
+        let has_one_queue =
+            [Role::Render, Role::Process].iter().all(|&role| !gpu.device.are_separate(role, Role::Upload));
+        let is_copied = pool == PoolKind::Dense && gpu.device.is_software() && has_one_queue;
+        let victims = is_copied.then(victims).transpose()?;
+        Ok(Self { buffer, halves: [(0, None), (footprint.batch_words().iter().sum(), None)], victims })
+    }
+
+    /// Follows an eviction, for [`slots`](Self::slots).
+    pub fn note_victims(&self, commands: &Commands<'_>, tables: &Tables) {
+        if let Some(victims) = &self.victims {
+            commands.copy_runs(&tables.caches, victims, [[Footprint::BUCKETS_END, 0, victims.size()]]);
+        }
+    }
+
+    /// Waits for the slots of a batch's bricks, unless a shader is to upload them.
+    pub fn slots(
+        &self,
+        queues: &Queues,
+        evicted: Ticket,
+        footprint: &Footprint,
+        batch: &Batch,
+    ) -> Result<Option<Vec<u32>>> {
+        let Some(victims) = &self.victims else { return Ok(None) };
+        queues.wait(evicted)?;
+        let lines: &[u32] = cast_slice(victims.bytes());
+        Ok(Some(lines[..batch.bricks as usize].iter().map(|line| line - footprint.blocks).collect()))
+    }
+
+    /// Copies a batch's texels and cells into these slots.
+    pub fn copy(
+        &self,
+        commands: &Commands<'_>,
+        batch: &Batch,
+        slots: &[u32],
+        (footprint, tables, pool): (&Footprint, &Tables, &BrickPool),
+    ) {
+        let (size, grid, bytes) = (footprint.slot.size, footprint.pool.grid, |words| 4 * u64::from(words));
+        let bricks = (0..).map(|brick| bytes(batch.first_brick + brick * batch.brick_words)).zip(slots);
+        let patch = |(offset, &slot): (u64, &u32)| {
+            let corner = uvec3(slot, slot / grid.x, slot / grid.x / grid.y) % grid * size;
+            Patch { corner, size, offset, pitch: size.truncate() }
+        };
+        commands.write_patches(&self.buffer, pool.view(), &Vec::from_iter(bricks.clone().map(patch)));
+        if footprint.slot.is_drawn {
+            let (texels, ranges) = (bytes(batch.texel_words), bytes(batch.brick_words - batch.texel_words));
+            let run =
+                |(offset, &slot): (u64, &u32)| [offset + texels, bytes(slot * glsl::CELL_WORDS), ranges];
+            commands.copy_runs(&self.buffer, &tables.cells, bricks.map(run));
+        }
     }
 
     /// Starts a batch in the next half, once the GPU is done with it.

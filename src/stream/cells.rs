@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::texels::{SlotShape, TexelFormat};
 use crate::glsl::CELLS;
 
-/// Writes the cells of a slot's texels, and returns the range of all its samples.
+/// Writes the cells of a slot's texels, if it has any, and returns the range of all its samples.
 pub(super) fn measure(shape: &SlotShape, texels: &[u32], cells: &mut [u32]) -> [f32; 2] {
     use bytemuck::cast_slice;
     let cells = bytemuck::cast_slice_mut(cells);
@@ -45,12 +45,13 @@ macro_rules! texel {
 texel!(u8, u16, f32);
 
 fn measure_as<T: Texel>(shape: &SlotShape, texels: &[T], cells: &mut [[u8; 2]]) -> [f32; 2] {
-    let (lows, highs) = (reduce(shape, texels, T::lower), reduce(shape, texels, T::higher));
+    let reduced = shape.is_drawn.then(|| [reduce(shape, texels, T::lower), reduce(shape, texels, T::higher)]);
+    let [lows, highs] = reduced.as_ref().map_or([texels; 2], |[lows, highs]| [lows, highs]);
     let low: f32 = lows.iter().copied().fold(lows[0], T::lower).into();
     let high: f32 = highs.iter().copied().fold(highs[0], T::higher).into();
     // Casts saturate and turn NaN into 0, which gives a cell of NaN the whole range.
     let scale = 255.0 / (high - low);
-    for (cell, (&least, &most)) in cells.iter_mut().zip(lows.iter().zip(&highs)) {
+    for (cell, (&least, &most)) in cells.iter_mut().zip(lows.iter().zip(highs)) {
         *cell = [((least.into() - low) * scale) as u8, 255 - ((high - most.into()) * scale) as u8];
     }
     let steps = shape.format.steps().unwrap_or(1.0);
@@ -63,10 +64,17 @@ fn reduce<T: Copy>(shape: &SlotShape, texels: &[T], pick: impl Fn(T, T) -> T + C
     let slices = reduce_runs(shape, 2, texels, width * height, pick);
     let rows = reduce_runs(shape, 1, &slices, width, pick);
     let spans = spans(shape, 0);
-    let cells = |row: &[T]| {
-        spans.each_ref().map(|span| row[span.clone()].iter().copied().fold(row[span.start], pick))
-    };
-    rows.chunks_exact(width).flat_map(cells).collect()
+    let mut cells = vec![texels[0]; rows.len() / width * spans.len()];
+    for (row, cells) in rows.chunks_exact(width).zip(cells.chunks_exact_mut(spans.len())) {
+        for (cell, span) in cells.iter_mut().zip(&spans) {
+            // Spans of a 32-voxel brick have three texels, which need no loop.
+            *cell = match row[span.clone()] {
+                [first, second, third] => pick(pick(first, second), third),
+                ref run => run.iter().copied().fold(run[0], pick),
+            };
+        }
+    }
+    cells
 }
 
 fn reduce_runs<T: Copy>(

@@ -128,13 +128,15 @@ pub(crate) struct SlotShape {
     pub size: UVec3,
     pub apron: UVec3,
     pub brick: UVec3,
+    /// Only pictures need cells.
+    pub is_drawn: bool,
 }
 
 impl SlotShape {
     pub fn new(pyramid: &Pyramid, format: TexelFormat) -> Self {
         let size = pyramid.padded().max(UVec3::splat(2));
         let size = size.with_x(size.x.next_multiple_of(4));
-        Self { format, size, apron: pyramid.apron(), brick: pyramid.brick() }
+        Self { format, size, apron: pyramid.apron(), brick: pyramid.brick(), is_drawn: true }
     }
 
     pub fn texel_words(&self) -> u32 {
@@ -142,6 +144,6 @@ impl SlotShape {
     }
 
     pub fn words(&self) -> u32 {
-        self.texel_words() + RANGE_WORDS
+        self.texel_words() + if self.is_drawn { RANGE_WORDS } else { 0 }
     }
 }
