@@ -63,6 +63,14 @@ layout(set = 1, binding = 3, std430) restrict writeonly buffer ScoriaStatusBlock
     uint scoria_status_[];
 };
 
+#ifdef SCORIA_OWN_MAIN_
+#include "process/input.glsl"
+#else
+float scoria_value_(int voxel) {
+    return scoria_voxels_[voxel];
+}
+#endif
+
 // This invocation's place among `count`, if it has one.
 bool scoria_invocation_(out ivec3 at) {
     uvec3 count = scoria_sweep_.count;
@@ -79,7 +87,7 @@ int scoria_row_(ivec3 at) {
 
 float scoria_held_(ivec3 voxel) {
     voxel = clamp(voxel, scoria_sweep_.low, scoria_sweep_.high);
-    return scoria_voxels_[4 * scoria_row_(voxel) + voxel.x];
+    return scoria_value_(4 * scoria_row_(voxel) + voxel.x);
 }
 
 // The voxels of a quad, each moved by `offset`.

@@ -26,7 +26,7 @@ void main() {
     uint last = 0u;
     uint repeats = 0u;
     for (int quad = 0; quad < int(scoria_sweep_.run); quad++) {
-        uvec4 four = min(uvec4(scoria_quads_[start + quad] - lowest), values - 1u);
+        uvec4 four = min(uvec4(quad_at(start + quad) - lowest), values - 1u);
         for (int part = 0; part < 4; part++) {
             int x = 4 * (scoria_sweep_.first.x + quad) + part;
             if (x >= first && x < end) {

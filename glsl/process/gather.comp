@@ -1,11 +1,10 @@
 #version 450
-// Copies the resident ones of some bricks from the pool into a tile, and asks for the others. A row
-// of workgroups takes one brick, and an invocation one of its rows.
+// Looks some bricks of a tile up, a workgroup each. It asks for those that are missing, writes the
+// texels of uniform ones into the tile, and tells the host where in the pool to copy the others from.
 
 #include "scoria.glsl"
 
 // shared with Rust
-const uint GATHER_GROUP = 64u;
 const uint GATHER_BRICKS = 128u;
 
 struct Gathering {
@@ -17,82 +16,72 @@ struct Gathering {
     uvec3 bricks;  // The grid of those that the tile touches.
     uint first_brick;
     ivec2 pitch;
-    uvec2 unused;
+    uint texel_bytes;
+    uint unused;
+};
+
+// The part of a brick that lies in the tile.
+struct Found {
+    uvec3 texel;   // In the pool.
+    uint state;
+    uvec3 place;   // In the tile.
+    uint unused;
 };
 // end of shared
 
-layout(local_size_x = GATHER_GROUP) in;
-
-layout(constant_id = 0) const int COMPONENT = 0;
+layout(local_size_x = 32) in;
 
 layout(push_constant) uniform Push {
     Gathering job;
 };
 
 layout(set = 1, binding = 2, std430) restrict writeonly buffer Tile {
-    vec4 quads[];
+    uint words[];
 };
 layout(set = 1, binding = 3, std430) restrict writeonly buffer Status {
-    uint copied[];
+    Found found[];
 };
 
-// As scoria_stored has them, and whether values are whole. Read once, and not for each quad.
-float scale, offset;
-bool whole;
-
-vec4 stored(vec4 texels) {
-    vec4 values = texels * scale + offset;
-    return mix(values, roundEven(values), bvec4(whole));
-}
-
-float part(vec4 texel) {
-    return texel[COMPONENT];
-}
-
-float fetch(ivec3 texel, int step) {
-    return part(texelFetch(scoria_pool_, texel + ivec3(step, 0, 0), 0));
+// A word of the texel, as the pool would hold it.
+uint repeated(vec4 texel) {
+    if (job.texel_bytes == 4u) {
+        return scoria_layout_.color != 0u ? packUnorm4x8(texel) : floatBitsToUint(texel.r);
+    }
+    return job.texel_bytes == 2u ? packUnorm2x16(texel.rr) : packUnorm4x8(texel.rrrr);
 }
 
 void main() {
-    uint mine = gl_WorkGroupID.y;
+    uint mine = gl_WorkGroupID.x;
+    if ((job.wanted[mine >> 5] >> (mine & 31u) & 1u) == 0u) {
+        return;
+    }
     uint index = job.first_brick + mine;
     uvec3 shift = scoria_brick_shift();
     uvec3 at = (job.origin >> shift) + uvec3(index, index / job.bricks.x, index / job.bricks.x / job.bricks.y) % job.bricks;
     uvec3 first = max(at << shift, job.origin);
-    uvec3 size = min((at + 1u) << shift, job.origin + job.size) - first;
-    uint row = gl_GlobalInvocationID.x;
-    if ((job.wanted[mine >> 5] >> (mine & 31u) & 1u) == 0u || row >= size.y * size.z) {
-        return;
-    }
+    uvec3 place = first - job.origin;
     ScoriaBrick brick = scoria_brick(scoria_walk(scoria_level(job.level), job.stack, at));
-    if (brick.state == SCORIA_UNMAPPED) {
-        if (row == 0u) {
+    if (gl_LocalInvocationID.x == 0u) {
+        vec3 corner = vec3(0);
+        if (brick.state == SCORIA_UNMAPPED) {
             scoria_request(brick, SCORIA_PRIORITIES / 2u);
+        } else if (brick.state == SCORIA_MAPPED) {
+            corner = scoria_use(brick).origin_ * vec3(textureSize(scoria_pool_, 0));
         }
+        found[mine] = Found(uvec3(corner) + first - (at << shift), brick.state, place, 0u);
+    }
+    if (brick.state != SCORIA_UNIFORM) {
         return;
     }
-    if (row == 0u) {
-        copied[mine] = 1u;
-    }
-
-    whole = scoria_layout_.texel_steps > 0.0;
-    scale = max(scoria_layout_.texel_steps, 1.0) * scoria_layout_.stored_scale;
-    offset = scoria_layout_.stored_offset;
-    first.yz += uvec2(row % size.y, row / size.y);
-    ivec3 place = ivec3(first - job.origin);
-    int target = place.x / 4 + place.y * job.pitch.x + place.z * job.pitch.y;
-    int count = int(size.x + 3u) / 4;
-    if (brick.state == SCORIA_UNIFORM) {
-        vec4 values = stored(vec4(part(scoria_uniform(brick))));
-        for (int quad = 0; quad < count; quad++) {
-            quads[target + quad] = values;
+    uvec3 size = min((at + 1u) << shift, job.origin + job.size) - first;
+    // A quad has as many words as a texel has bytes.
+    uint word = repeated(scoria_uniform(brick));
+    uint count = (size.x + 3u) / 4u * job.texel_bytes;
+    for (uint row = gl_LocalInvocationID.x; row < size.y * size.z; row += gl_WorkGroupSize.x) {
+        uvec2 quads = (place.yz + uvec2(row % size.y, row / size.y)) * uvec2(job.pitch);
+        uint start = (place.x / 4u + quads.x + quads.y) * job.texel_bytes;
+        for (uint next = start; next < start + count; next++) {
+            words[next] = word;
         }
-        return;
-    }
-    vec3 corner = scoria_use(brick).origin_ * vec3(textureSize(scoria_pool_, 0));
-    ivec3 texel = ivec3(corner) + ivec3(first - (at << shift));
-    for (int quad = 0; quad < count; quad++) {
-        quads[target + quad] = stored(vec4(fetch(texel, 0), fetch(texel, 1), fetch(texel, 2), fetch(texel, 3)));
-        texel.x += 4;
     }
 }

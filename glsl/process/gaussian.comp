@@ -11,8 +11,8 @@
 const uint GAUSSIAN_STRIDE = 4u;
 // end of shared
 
-layout(constant_id = 0) const int AXIS = 0;
-layout(constant_id = 1) const int RADIUS = 1;
+layout(constant_id = 2) const int AXIS = 0;
+layout(constant_id = 3) const int RADIUS = 1;
 
 // In quads, to each side.
 const int REACH = AXIS == 0 ? (RADIUS + 3) / 4 : RADIUS;
@@ -26,10 +26,10 @@ vec2 ends;
 
 vec4 load(int quad) {
     if (AXIS != 0) {
-        return scoria_quads_[start + clamp(quad, low, high) * pitch];
+        return quad_at(start + clamp(quad, low, high) * pitch);
     }
     ivec4 x = 4 * quad + ivec4(0, 1, 2, 3);
-    vec4 values = scoria_quads_[start + clamp(quad, low >> 2, high >> 2)];
+    vec4 values = quad_at(start + clamp(quad, low >> 2, high >> 2));
     return mix(mix(values, ends.xxxx, lessThan(x, ivec4(low))), ends.yyyy, greaterThan(x, ivec4(high)));
 }
 
@@ -70,7 +70,7 @@ void main() {
     low = scoria_sweep_.low[AXIS];
     high = scoria_sweep_.high[AXIS];
     if (AXIS == 0) {
-        ends = vec2(scoria_voxels_[4 * start + low], scoria_voxels_[4 * start + high]);
+        ends = vec2(scoria_value_(4 * start + low), scoria_value_(4 * start + high));
     }
 
     // The first turns only fill the window. Loads of their own would take seconds to compile.

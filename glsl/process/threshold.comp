@@ -8,7 +8,7 @@ void main() {
     ivec3 quad;
     if (scoria_invocation_(quad)) {
         quad += scoria_sweep_.first;
-        vec4 values = scoria_quads_[scoria_row_(quad) + quad.x];
+        vec4 values = quad_at(scoria_row_(quad) + quad.x);
         vec2 range = scoria_sweep_.arguments;
         scoria_give_(quad, vec4(greaterThanEqual(values, range.xxxx)) * vec4(lessThanEqual(values, range.yyyy)));
     }

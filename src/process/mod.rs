@@ -4,6 +4,7 @@
 //! [`Tiles`]. Whoever drives them brings in the bricks that they ask for.
 
 mod correlation;
+mod cost;
 mod exact_sum;
 mod kernel;
 mod operator;
@@ -15,6 +16,7 @@ mod tally;
 mod tiles;
 
 pub(crate) use correlation::Moments;
+pub(crate) use cost::Cost;
 pub use kernel::Kernel;
 pub use operator::{Operator, Process, VoxelBox};
 pub(crate) use probe::Probes;
@@ -22,4 +24,4 @@ pub(crate) use recipe::{Plan, Recipe};
 pub(crate) use sweep::{Program, Sweep};
 pub use tally::{ChannelMeasurement, WholeNumbers};
 pub(crate) use tally::{Tally, narrow_values};
-pub(crate) use tiles::{Cost, Tiles};
+pub(crate) use tiles::Tiles;

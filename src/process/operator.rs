@@ -106,7 +106,7 @@ pub struct Process {
     /// The type of the result, to which it is rounded and clamped. The default is the input's, but
     /// `float32` after Sobel and `uint8` after a threshold.
     pub voxel_type: Option<VoxelType>,
-    /// The longest that the GPU is kept from a view at a time. The default is 8 ms.
+    /// The most that it may add to a frame of a view. The default is 8 ms.
     pub time_slice: Option<Duration>,
 }
 

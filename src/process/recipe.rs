@@ -5,11 +5,15 @@
 
 use glam::UVec3;
 
-use super::sweep::{Sweep, UNFINISHED};
-use super::{Operator, Process, VoxelBox};
+use super::sweep::{Program, Sweep, UNFINISHED};
+use super::{Operator, Process, Tiles, VoxelBox};
 use crate::error::{Error, Result};
 use crate::source::{Block, Volume};
+use crate::stream::{TexelCode, TexelFormat};
 use crate::volume::{Level, Pyramid, VolumeInfo, VoxelType};
+
+/// A smaller box would be nearly all halo, and its job would seem to hang.
+const LEAST_SIDE: u32 = 8;
 
 #[derive(Clone)]
 pub(crate) struct Recipe {
@@ -38,6 +42,7 @@ struct Step {
 pub(crate) struct Plan {
     pub stack: u32,
     pub level: Level,
+    pub(super) format: TexelFormat,
     /// The channel of a colour.
     pub(super) component: u32,
     /// What is gathered. Along x it starts at a whole quad.
@@ -147,12 +152,27 @@ impl Recipe {
             (own[0].finish, tile) = (step.finish, own[own.len() - 1].input);
             sweeps.append(&mut own);
         }
+        if let Some(Sweep { program: Program::User(_), .. }) = sweeps.last() {
+            sweeps.push(Sweep::unpacking(tile));
+        }
         sweeps.reverse();
         tile.size.x += tile.start.x as u32 % 4;
         tile.start.x -= tile.start.x % 4;
         let (stack, component) =
             (info.stack(channel, self.time + time)?, if info.color { channel } else { 0 });
-        Ok(Plan { stack, level, component, tile, sweeps, output })
+        Ok(Plan { stack, level, format: TexelCode::new(info).format, component, tile, sweeps, output })
+    }
+
+    /// The values of the smallest tile of a level that is worth computing, wherever it lies.
+    pub fn least_tile(&self, level: Level) -> u128 {
+        let input = self.input.source().pyramid().level(Level(self.level + level.0));
+        let sweeps = |step: &Step| {
+            Sweep::of(&step.operator, UVec3::ONE << (input.shift - step.shift), step.domain, step.domain)
+        };
+        let halo: UVec3 = self.steps.iter().flat_map(sweeps).map(|sweep| sweep.halo).sum();
+        let size = (self.pyramid.level(level).size.min(UVec3::splat(LEAST_SIDE)) + 2 * halo).min(input.size);
+        // It starts at a whole quad.
+        Tiles::needed(Block::whole(size + 3 * UVec3::X))
     }
 }
 

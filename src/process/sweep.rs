@@ -26,7 +26,7 @@ pub(crate) enum Program {
 }
 
 impl Program {
-    /// With its specialization constants.
+    /// With its specialization constants, which follow those of its input.
     pub(super) fn shader(&self) -> (Shader<'_>, Vec<u32>) {
         match *self {
             Self::Gaussian { axis, radius } => (shader!("process/gaussian"), vec![axis as u32, radius]),
@@ -89,6 +89,11 @@ impl Sweep {
             }
         };
         vec![one]
+    }
+
+    /// Turns texels into the floats that a user's kernel reads.
+    pub(super) fn unpacking(block: Block) -> Self {
+        Self { program: Program::WideGaussian, arguments: [0.0; 2], ..Self::counting(block, 0, 0) }
     }
 
     /// Counts each of so many whole values from `lowest` on.

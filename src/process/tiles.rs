@@ -1,6 +1,7 @@
-//! The buffers in which a tile is gathered and swept, a time slice at a time. Every call waits for its work.
+//! The buffers in which a tile is gathered and swept, a short piece of work at a time. Every call waits for its work.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,38 +9,22 @@ use ash::vk;
 use bytemuck::{bytes_of, cast_slice};
 use glam::{IVec3, UVec3, uvec3};
 
-use super::{Plan, Program, Sweep};
+use super::{Cost, Plan, Program, Sweep};
 use crate::error::{Error, ErrorKind, Result};
-use crate::glsl::{self, GATHER_BRICKS, GATHER_GROUP, Gathering, KERNEL_VERSION};
+use crate::glsl::{self, Found, GATHER_BRICKS, Gathering, KERNEL_VERSION};
 use crate::gpu::{
-    Binding, BindingLayout, BindingSet, Buffer, Commands, Gpu, Pipeline, PipelineDesc, Place, Purpose, Role,
-    Ticket, Timer, shader,
+    Binding, BindingLayout, BindingSet, Buffer, Commands, Gpu, Patch, Pipeline, PipelineDesc, Place, Purpose,
+    Role, Ticket, Timer, shader,
 };
 use crate::residency::Residency;
 use crate::source::Block;
+use crate::stream::TexelFormat;
 
 const PAGE: u64 = 4096;
+/// So much is still in the processor's cache when the host comes to read it.
+const MOST_READBACK_BYTES: u64 = 2 << 20;
 /// The least that a device must allow along each axis.
 const MOST_GROUPS: u32 = 65535;
-
-/// The seconds that one item of some work has lately taken.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Cost(Option<f64>);
-
-impl Cost {
-    /// The items that should fill most of a slice; at least one.
-    pub fn affordable(self, slice: Duration) -> u32 {
-        self.0.map_or(1, |each| (0.7 * slice.as_secs_f64() / each) as u32).max(1)
-    }
-
-    /// Rises at once, and falls step by step. A short piece of work is mostly overhead, and raises nothing.
-    pub fn learn(&mut self, items: u64, took: Duration, slice: Duration) {
-        let each = took.as_secs_f64() / items as f64;
-        if items > 0 && !took.is_zero() && (took > slice / 2 || self.0.is_none_or(|before| each < before)) {
-            self.0 = Some(each.max(self.0.unwrap_or(0.0) / 4.0));
-        }
-    }
-}
 
 pub(crate) struct Tiles {
     /// Each reads one buffer and writes the other.
@@ -48,19 +33,21 @@ pub(crate) struct Tiles {
     buffers: [Buffer; 2],
     /// The buffer that has the latest values.
     current: usize,
+    /// Whether those are still the texels that were gathered.
+    has_texels: bool,
     readback: Buffer,
     status: [Buffer; 2],
     timer: Timer,
     kernels: HashMap<Arc<[u8]>, (Arc<Pipeline>, Cost)>,
     costs: HashMap<(&'static str, Vec<u32>), Cost>,
     pub gather_cost: Cost,
-    /// The time of the latest gathering or sweep.
+    /// The time of the latest piece of work.
     pub took: Duration,
 }
 
 impl Tiles {
     pub fn new(gpu: &Gpu, budget: u64) -> Result<Self> {
-        let each = (budget.saturating_sub(2 * PAGE) / 3 / PAGE).max(1) * PAGE;
+        let [each, readback] = Self::divide(budget);
         let buffer = |name, bytes, place| Buffer::new(&gpu.device, name, bytes, place, Purpose::Cache);
         let buffers = [buffer("tile", each, Place::Device)?, buffer("other tile", each, Place::Device)?];
         let status =
@@ -73,11 +60,12 @@ impl Tiles {
         };
         Ok(Self {
             sets: [set(0)?, set(1)?],
-            readback: buffer("tile readback", each, Place::Readback)?,
+            readback: buffer("tile readback", readback, Place::Readback)?,
             timer: Timer::new(&gpu.device, "processing time", Role::Process)?,
             layout,
             buffers,
             current: 0,
+            has_texels: false,
             status,
             kernels: HashMap::new(),
             costs: HashMap::new(),
@@ -86,9 +74,16 @@ impl Tiles {
         })
     }
 
-    /// The values that a buffer holds.
-    pub fn capacity(&self) -> usize {
-        self.readback.size() as usize / 4
+    /// The bytes of each tile, and of the readback.
+    fn divide(budget: u64) -> [u64; 2] {
+        let pages = |bytes: u64| (bytes / PAGE).max(1) * PAGE;
+        let readback = pages((budget / 8).min(MOST_READBACK_BYTES));
+        [pages(budget.saturating_sub(readback + 2 * PAGE) / 2), readback]
+    }
+
+    /// The values that a tile can have within a budget.
+    pub fn capacity(budget: u64) -> usize {
+        Self::divide(budget)[0] as usize / 4
     }
 
     /// The values that a tile takes.
@@ -106,14 +101,11 @@ impl Tiles {
         brick: UVec3,
         first: u32,
         wanted: &mut u128,
-        slice: Duration,
+        piece: Duration,
     ) -> Result<Ticket> {
         let sets = &[residency.layout(), &self.layout];
-        let pipeline = gpu.pipelines.get(&PipelineDesc {
-            shader: shader!("process/gather"),
-            sets,
-            constants: &[plan.component],
-        })?;
+        let pipeline =
+            gpu.pipelines.get(&PipelineDesc { shader: shader!("process/gather"), sets, constants: &[] })?;
         let push = Gathering {
             wanted: bytemuck::cast(*wanted),
             origin: plan.tile.start.as_uvec3().into(),
@@ -123,35 +115,41 @@ impl Tiles {
             bricks: plan.tile.coarsened(brick.map(u32::ilog2)).size.into(),
             first_brick: first,
             pitch: pitch(plan.tile),
-            unused: [0; 2],
+            texel_bytes: plan.format.bytes(),
+            unused: 0,
         };
-        let rows = brick.min(plan.tile.size);
-        let groups =
-            uvec3((rows.y * rows.z).div_ceil(GATHER_GROUP), GATHER_BRICKS - wanted.leading_zeros(), 1);
-        self.current = 0;
-        let ticket = self.run(gpu, residency, |commands, tiles| {
+        let groups = uvec3(GATHER_BRICKS - wanted.leading_zeros(), 1, 1);
+        (self.current, self.has_texels) = (0, true);
+        let mut ticket = self.run(gpu, residency, |commands, tiles| {
             commands.dispatch(&pipeline, &[residency.set(), &tiles.sets[1]], bytes_of(&push), groups);
         })?;
-        let copied = (0..GATHER_BRICKS)
-            .zip(self.status())
-            .fold(0, |bits, (bit, &done)| bits | u128::from(done) << bit);
-        self.gather_cost.learn(copied.count_ones().into(), self.took, slice);
-        *wanted &= !copied;
+        let (before, looking, mut patches) = (wanted.count_ones(), self.took, Vec::new());
+        for (bit, found) in (0..groups.x).zip(cast_slice::<_, Found>(self.status())) {
+            *wanted &= !(u128::from(found.state != glsl::UNMAPPED) << bit);
+            patches.extend((found.state == glsl::MAPPED).then(|| patch(plan, brick, found)));
+        }
+        if !patches.is_empty() {
+            ticket = self.run(gpu, residency, |commands, tiles| {
+                commands.read_patches(residency.pool(), &tiles.buffers[0], &patches);
+            })?;
+            self.took += looking;
+        }
+        self.gather_cost.learn((before - wanted.count_ones()).into(), self.took, piece);
         Ok(ticket)
     }
 
-    /// Runs as many of these workgroups as fit in a slice, from the first on. Returns how many.
+    /// Runs as many of these workgroups as fit in a piece, from the first on. Returns how many.
     pub fn sweep(
         &mut self,
         (gpu, residency): (&mut Gpu, &mut Residency),
         plan: &Plan,
         sweep: &Sweep,
-        groups: std::ops::Range<u32>,
-        slice: Duration,
+        groups: Range<u32>,
+        piece: Duration,
     ) -> Result<(Ticket, u32)> {
-        let (pipeline, cost) = self.pipeline(gpu, residency, &sweep.program)?;
+        let (pipeline, cost) = self.pipeline(gpu, residency, plan, &sweep.program)?;
         let (mut cost, (count, run)) = (*cost, sweep.invocations());
-        let taken = (cost.affordable(slice) / run).clamp(1, MOST_GROUPS).min(groups.len() as u32);
+        let taken = (cost.affordable(piece) / run).clamp(1, MOST_GROUPS).min(groups.len() as u32);
         let (origin, quads) = (plan.tile.start, sweep.quads());
         let mut arguments = sweep.arguments;
         if let Program::Gaussian { axis, .. } = sweep.program {
@@ -178,8 +176,8 @@ impl Tiles {
             let sets = [residency.set(), &tiles.sets[tiles.current]];
             commands.dispatch(&pipeline, &sets, bytes_of(&push), uvec3(taken, 1, 1));
         })?;
-        cost.learn(u64::from(taken) * u64::from(run), self.took, slice);
-        *self.pipeline(gpu, residency, &sweep.program)?.1 = cost;
+        cost.learn(u64::from(taken) * u64::from(run), self.took, piece);
+        *self.pipeline(gpu, residency, plan, &sweep.program)?.1 = cost;
         match &sweep.program {
             Program::User(kernel) if self.status()[0] != 0 => {
                 let problem =
@@ -192,7 +190,7 @@ impl Tiles {
 
     /// Makes the output of a finished sweep the input of the next.
     pub fn swap(&mut self) {
-        self.current = 1 - self.current;
+        (self.current, self.has_texels) = (1 - self.current, false);
     }
 
     /// Readies the output for [`Sweep::counting`]: zeroed counts, then each row's span.
@@ -205,31 +203,41 @@ impl Tiles {
         gpu.queues.wait(written)
     }
 
-    /// Brings the first of the latest values to the host.
-    pub fn read_back(&mut self, gpu: &mut Gpu, values: usize) -> Result<&[u32]> {
-        let copied = gpu.queues.submit(Role::Process, &[], |commands| {
-            commands.copy_start(&self.buffers[self.current], &self.readback, 4 * values as u64);
-        })?;
-        gpu.queues.wait(copied).map(|()| &cast_slice(self.readback.bytes())[..values])
+    /// Brings some of the latest values to the host: the first, and as many more as there is room for.
+    pub fn read_back(&mut self, gpu: &mut Gpu, residency: &Residency, values: Range<usize>) -> Result<()> {
+        let bytes = self.readback.size().min(4 * values.len() as u64);
+        let run = [4 * values.start as u64, 0, bytes];
+        self.run(gpu, residency, |commands, tiles| {
+            commands.copy_runs(&tiles.buffers[tiles.current], &tiles.readback, [run]);
+        })
+        .map(drop)
     }
 
-    /// Shows each row of the plan's output, once its sweeps are done.
-    pub fn rows(&mut self, gpu: &mut Gpu, plan: &Plan, mut look: impl FnMut(IVec3, &[f32])) -> Result<()> {
+    /// Starts with what was [read back](Self::read_back).
+    pub fn values(&self) -> &[u32] {
+        cast_slice(self.readback.bytes())
+    }
+
+    /// Where the rows of the plan's output start among the latest values, once its sweeps are done.
+    pub fn rows(plan: &Plan) -> impl Iterator<Item = (IVec3, usize)> {
         let padded = Block { size: plan.tile.size.with_x(plan.tile.size.x.next_multiple_of(4)), ..plan.tile };
-        let values: &[f32] = cast_slice(self.read_back(gpu, padded.index(plan.output.end() - 1) + 1)?);
-        for row in plan.output.rows() {
-            look(row - plan.output.start, &values[padded.index(row)..][..plan.output.size.x as usize]);
-        }
-        Ok(())
+        plan.output.rows().map(move |row| (row - plan.output.start, padded.index(row)))
     }
 
     fn pipeline(
         &mut self,
         gpu: &mut Gpu,
         residency: &Residency,
+        plan: &Plan,
         program: &Program,
     ) -> Result<(Arc<Pipeline>, &mut Cost)> {
-        let (shader, constants) = program.shader();
+        let input = match (self.has_texels, plan.format) {
+            (true, TexelFormat::Color) => [4, plan.component],
+            (true, format) => [format.bytes(), u32::MAX],
+            (false, _) => [0, u32::MAX],
+        };
+        let (shader, own) = program.shader();
+        let constants = if let Program::User(_) = program { own } else { [&input[..], &own].concat() };
         let desc = PipelineDesc { shader, sets: &[residency.layout(), &self.layout], constants: &constants };
         let Program::User(kernel) = program else {
             return Ok((gpu.pipelines.get(&desc)?, self.costs.entry((shader.name, constants)).or_default()));
@@ -265,6 +273,15 @@ impl Tiles {
     fn status(&self) -> &[u32] {
         cast_slice(self.status[1].bytes())
     }
+}
+
+/// The part of a mapped brick that lies in the plan's tile.
+fn patch(plan: &Plan, brick: UVec3, found: &Found) -> Patch {
+    let (place, tile) = (UVec3::from(found.place), plan.tile.size);
+    let size = (brick - (plan.tile.start.as_uvec3() + place) % brick).min(tile - place);
+    let pitch = tile.with_x(tile.x.next_multiple_of(4)).truncate();
+    let offset = (place.x + pitch.x * (place.y + pitch.y * place.z)) * plan.format.bytes();
+    Patch { corner: found.texel.into(), size, offset: offset.into(), pitch }
 }
 
 fn pitch(tile: Block) -> [i32; 2] {

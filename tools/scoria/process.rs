@@ -97,15 +97,13 @@ const OPERATORS: &str = "Operators";
 pub fn run(args: &Args, started: Instant) -> Outcome {
     args.check()?;
     let process = args.process()?;
-    let (mut engine, mut open) = (args.draw.engine_options(), args.draw.open.options());
+    let (engine, mut open) = (args.draw.engine_options(), args.draw.open.options());
     if args.in_place && !scoria::inspect(&args.draw.input, &open)?.format.ends_with("store") {
         let name = scoria::public_name(&args.draw.input);
         return Err(Failure::usage(format!(
             "{name}: --in-place needs a .scoria store of voxels; use -o, which can make one"
         )));
     }
-    // The engine reads with one half of the RAM budget, and the result is written with the other.
-    engine.ram_budget = engine.ram_budget.map(|budget| if args.measures() { budget } else { budget / 2 });
     let (engine, input) = std::thread::scope(|scope| {
         let engine = scope.spawn(|| Engine::new(&engine));
         let input = match is_scene(&args.draw.input) {
@@ -121,7 +119,7 @@ pub fn run(args: &Args, started: Instant) -> Outcome {
         (engine.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), input)
     });
     let ((volume, scene), engine) = (input?, engine.map_err(Failure::of_arguments)?);
-    (open.ram_budget, open.progress) = (open.ram_budget.map(|budget| budget / 2), None);
+    (open.ram_budget, open.progress) = (None, None);
 
     if args.measures() {
         let measurement = follow(args.measure(&engine, &volume, scene.as_ref(), process))?;

@@ -70,6 +70,12 @@ impl Division {
     }
 }
 
+/// The shares that jobs may have, as powers of two, each with a budget that surely gives it.
+pub(super) fn budgets_for_jobs(beside_views: bool) -> impl Iterator<Item = (u64, u64)> {
+    let factor = if beside_views { 2 * RESERVED_PART } else { 1 };
+    (MIB.ilog2()..=MOST_FOR_JOBS.ilog2()).map(move |bits| (1 << bits, factor << bits))
+}
+
 /// What viewed volumes do not get of a budget.
 pub(in crate::engine) fn reserve(budget: u64, has_jobs: bool) -> u64 {
     match budget >= LEAST_BUDGET_WITH_RESERVE {

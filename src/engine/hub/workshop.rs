@@ -8,12 +8,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use glam::UVec3;
 
 use super::bench::Bench;
-use super::shares::Budgets;
+use super::shares::{Budgets, budgets_for_jobs};
 use super::turns::{Pace, Presence, Turns};
 use crate::engine::options::EngineOptions;
 use crate::error::{Error, ErrorKind, Result};
 use crate::gpu::Device;
 use crate::source::Volume;
+
+/// What a conversion takes by default, and gains from.
+const MOST_FOR_A_WRITER: u64 = 256 << 20;
 
 pub(super) struct Workshop {
     pub turns: Arc<Turns>,
@@ -36,12 +39,20 @@ struct Books {
     /// The input of each lease.
     inputs: Vec<Volume>,
     ram_bytes: u64,
+    /// What the writers of results have of the share of RAM.
+    writing: u64,
 }
 
 /// The right to compute on a volume. After the last one, the workshop holds no memory.
 pub(in crate::engine) struct Lease {
     workshop: Arc<Workshop>,
     input: Volume,
+}
+
+/// A part of the jobs' RAM, in which one of them writes its result.
+pub(in crate::engine) struct Desk {
+    workshop: Arc<Workshop>,
+    pub ram: u64,
 }
 
 /// The workshop of a hub, which closes with it: a host may destroy its device while results are left.
@@ -96,8 +107,35 @@ impl Workshop {
 }
 
 impl Lease {
-    /// Has the bench to itself for one tile.
-    pub fn work<T>(&self, pace: &Pace, work: impl FnOnce(&mut Bench) -> Result<T>) -> Result<T> {
+    /// Sets a quarter of the jobs' free RAM aside, or `least` if that is no more than half of it.
+    pub fn desk(&self, least: u64, most: Option<u64>) -> Result<Desk> {
+        let mut books = self.workshop.books();
+        let free = books.share.ram.saturating_sub(books.writing);
+        if least > free / 2 {
+            let budget = (2 * least + books.writing) * if self.workshop.turns.has_company() { 2 } else { 1 };
+            let problem = format!(
+                "the RAM budget is too small to read a volume and write a result; raise it to {} MiB",
+                budget.div_ceil(1 << 20)
+            );
+            return Err(Error::new(ErrorKind::Memory, problem));
+        }
+        let ram = (free / 4).max(least).min(most.unwrap_or(MOST_FOR_A_WRITER));
+        books.writing += ram;
+        Ok(Desk { workshop: self.workshop.clone(), ram })
+    }
+
+    /// Waits, where the host's work would slow a view down, until a little more of it may be done.
+    pub fn take_cores(&self, pace: &Pace) -> Result<()> {
+        self.workshop.turns.take_cores(pace)
+    }
+
+    /// Has the bench to itself for one tile, with room for at least so many values.
+    pub fn work<T>(
+        &self,
+        pace: &Pace,
+        least_tile: u128,
+        work: impl FnOnce(&mut Bench) -> Result<T>,
+    ) -> Result<T> {
         let workshop = &*self.workshop;
         workshop.turns.give_way(pace)?;
         let _urgent = pace.is_urgent().then(|| workshop.turns.urgency());
@@ -110,17 +148,51 @@ impl Lease {
             Some(bench) => bench,
             None => bench.insert(Bench::new(device.clone(), options, workshop.turns.clone())?),
         };
-        let share = workshop.share();
-        let done = bench.prepare(&self.input, share).and_then(|()| work(bench)).map_err(|failure| {
-            match failure.kind() {
-                ErrorKind::Memory => {
-                    failure.about(format!("jobs have {} bytes of the GPU budget", share.gpu))
-                }
-                _ => failure,
-            }
+        let Books { share, writing, .. } = *workshop.books();
+        if !Bench::holds_tile(share.gpu, least_tile) {
+            return Err(self.lack_of_room(least_tile));
+        }
+        // Writers keep what they have if the budget falls, and reading has to go on.
+        let ram = share.ram.saturating_sub(writing).max(share.ram / 4);
+        let prepared = bench.prepare(&self.input, Budgets { ram, ..share }).map_err(|failure| {
+            let is_cramped =
+                failure.kind() == ErrorKind::Memory && !Bench::holds_pool(share.gpu, &self.input);
+            if is_cramped { self.lack_of_room(least_tile) } else { failure }
         });
+        let done = prepared.and_then(|()| work(bench));
         workshop.books().ram_bytes = bench.hub.loader.ram_bytes();
         done
+    }
+
+    /// Names a whole budget that will do, which is more than the share that jobs get of it.
+    fn lack_of_room(&self, least_tile: u128) -> Error {
+        let will_do = |&(share, _): &(u64, u64)| {
+            Bench::holds_tile(share, least_tile) && Bench::holds_pool(share, &self.input)
+        };
+        let problem = match budgets_for_jobs(self.workshop.turns.has_company()).find(will_do) {
+            Some((_, budget)) => format!(
+                "the GPU budget is too small for one brick and one tile with its halo; raise the GPU budget to {} MiB",
+                budget >> 20
+            ),
+            None => format!(
+                "a tile with its halo has {least_tile} voxels, which is too many for any GPU budget; take a smaller halo on a coarser level"
+            ),
+        };
+        Error::new(ErrorKind::Memory, problem).about(self.input.name())
+    }
+}
+
+impl Desk {
+    /// As [`Lease::take_cores`], for a writer's threads.
+    pub fn pause(&self, pace: Pace) -> impl Fn() -> Result<()> + Send + Sync + use<> {
+        let turns = self.workshop.turns.clone();
+        move || turns.take_cores(&pace)
+    }
+}
+
+impl Drop for Desk {
+    fn drop(&mut self) {
+        self.workshop.books().writing -= self.ram;
     }
 }
 

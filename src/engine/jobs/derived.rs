@@ -2,14 +2,14 @@
 
 use glam::{IVec3, UVec3};
 
-use crate::engine::hub::{Lease, Pace, SharedHub};
-use crate::error::{Error, ErrorKind, Result};
-use crate::process::{Plan, Process, Recipe, Tiles};
-use crate::source::{Block, BrickSource, Region, Volume, VoxelSource, copy_padded};
+use crate::engine::hub::{Desk, Lease, Pace, SharedHub};
+use crate::error::{Error, Result};
+use crate::process::{Process, Recipe, Tiles};
+use crate::source::{Block, BrickSource, OpenOptions, Region, Volume, VoxelSource, copy_padded};
 use crate::volume::{BrickId, Level, Pyramid, Summary, VolumeInfo, VoxelType};
 
-/// A smaller box would be nearly all halo, and its job would seem to hang.
-const LEAST_SIDE: u32 = 8;
+/// The bricks that a writer's thread holds at the least.
+const WRITER_BRICKS: u64 = 12;
 
 pub(super) struct Derived {
     pub recipe: Recipe,
@@ -34,8 +34,24 @@ impl Derived {
     ) -> Result<Self> {
         let before = Self::of(hub, volume, pace)?;
         let recipe = before.recipe.then(process, in_place).map_err(|failure| failure.about(volume.name()))?;
-        warn_of_rounding(&recipe.input);
+        if let Some(voxel_type) = rounded_type(&recipe.input) {
+            let rounding = format!("operators work in float32, which keeps about 7 digits of a {voxel_type}");
+            if in_place {
+                let remedy =
+                    "so values in the store would lose digits; write the result to a new file (-o) instead";
+                return Err(Error::invalid(format!("{rounding}, {remedy}")).about(volume.name()));
+            }
+            tracing::warn!("{}: {rounding}", recipe.input.name());
+        }
         Ok(Self { recipe, ..before })
+    }
+
+    /// RAM for writing it.
+    pub fn desk(&self, options: &OpenOptions) -> Result<Desk> {
+        let Recipe { info, .. } = &self.recipe;
+        // A result gets bricks of its own shape, and a store that changes keeps those that it has.
+        let brick = Pyramid::new(info).padded_voxels().max(self.recipe.pyramid.padded_voxels());
+        self.lease.desk(WRITER_BRICKS * (brick * info.voxel_bytes()) as u64, options.ram_budget)
     }
 
     pub fn into_volume(self) -> Volume {
@@ -52,6 +68,7 @@ impl Derived {
         let info = &self.recipe.info;
         let (voxel_type, voxel_bytes) = (info.voxel_type, info.voxel_bytes());
         let (channel, time) = (stack % info.stacks_per_time(), stack / info.stacks_per_time());
+        let least_tile = self.recipe.least_tile(level);
         for component in 0..info.components() {
             let mut parts = vec![block];
             while let Some(part) = parts.pop() {
@@ -66,31 +83,18 @@ impl Derived {
                         false => convert(values, voxel_type, target),
                     }
                 };
-                self.lease.work(&self.pace, |bench| match self.fits(&plan, bench.capacity())? {
-                    true => bench.compute(&plan, &self.pace, store),
-                    false => {
-                        parts.extend(halves(part, UVec3::ONE).into_iter().rev());
-                        Ok(())
+                self.lease.work(&self.pace, least_tile, |bench| {
+                    match Tiles::needed(plan.tile) <= bench.capacity() as u128 {
+                        true => bench.compute(&plan, &self.pace, store),
+                        false => {
+                            parts.extend(halves(part, UVec3::ONE).into_iter().rev());
+                            Ok(())
+                        }
                     }
                 })?;
             }
         }
         Ok(())
-    }
-
-    /// Whether a plan's tile has room. It is an error if a smaller one would not be worth having.
-    pub fn fits(&self, plan: &Plan, capacity: usize) -> Result<bool> {
-        let needed = Tiles::needed(plan.tile);
-        if needed > capacity as u128 && plan.output.size.max_element() <= LEAST_SIDE {
-            return Err(Error::new(
-                ErrorKind::Memory,
-                format!(
-                    "{}: a tile with its halo has {needed} voxels, and there is room for {capacity}; raise the GPU budget, or take a smaller halo on a coarser level",
-                    self.recipe.name()
-                ),
-            ));
-        }
-        Ok(needed <= capacity as u128)
     }
 }
 
@@ -127,19 +131,21 @@ fn convert(values: &[f32], voxel_type: VoxelType, target: &mut [u8]) {
     }
 }
 
-/// Says so if the GPU's `float32` does not hold all of a volume's values, or may not.
-fn warn_of_rounding(input: &Volume) {
-    let (source, voxel_type) = (input.source(), input.info().voxel_type);
+/// A volume's type, if the GPU's `float32` does not hold all of its values, or may not.
+fn rounded_type(input: &Volume) -> Option<VoxelType> {
+    const MOST_STACKS: u32 = 64;
+    let (source, info) = (input.source(), input.info());
     let top = |stack| source.summary(BrickId { stack, level: source.pyramid().coarsest(), at: UVec3::ZERO });
     let is_small =
         |stack| matches!(top(stack), Ok(Some(range)) if range.max.max(-range.min) <= f64::from(1 << 24));
-    let is_wide_integer = voxel_type.bytes() >= 4 && voxel_type != VoxelType::F32;
-    if voxel_type == VoxelType::F64 || is_wide_integer && !(0..input.info().stacks().min(64)).all(is_small) {
-        tracing::warn!(
-            "{}: operators work in float32, which keeps about 7 digits of a {voxel_type}",
-            input.name()
-        );
-    }
+    let is_exact = match info.voxel_type {
+        VoxelType::F64 => false,
+        VoxelType::U32 | VoxelType::I32 | VoxelType::U64 | VoxelType::I64 => {
+            (info.stacks() <= MOST_STACKS || !source.is_distant()) && (0..info.stacks()).all(is_small)
+        }
+        _ => true,
+    };
+    (!is_exact).then_some(info.voxel_type)
 }
 
 impl BrickSource for Derived {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use crossbeam::channel::{Receiver, RecvTimeoutError, bounded};
 
 use crate::engine::Engine;
-use crate::engine::hub::Pace;
+use crate::engine::hub::{Desk, Pace};
 use crate::error::{Error, ErrorKind, Result};
 use crate::source::{OpenOptions, Progress, ProgressCallback};
 
@@ -72,22 +72,28 @@ impl Watch {
         Pace::new(slice, Some(self.cancelled.clone()))
     }
 
-    pub fn tell(&self, progress: Progress) {
-        *self.progress.lock().unwrap_or_else(PoisonError::into_inner) = progress;
+    /// Returns what was told before.
+    pub fn tell(&self, progress: Progress) -> Progress {
+        std::mem::replace(&mut self.progress.lock().unwrap_or_else(PoisonError::into_inner), progress)
     }
 
-    /// The caller's options, with a callback that the job hears too.
-    pub fn options(&self) -> OpenOptions {
-        let watch = self.clone();
+    /// The caller's options for writing at a desk, with a callback that the job hears too.
+    pub fn options(&self, desk: &Desk, slice: Option<Duration>) -> OpenOptions {
+        let (watch, pause) = (self.clone(), desk.pause(self.pace(slice)));
         let hear = move |progress| {
             let progress = Progress { stage: "processing", ..progress };
-            watch.tell(progress);
-            if watch.cancelled.load(Ordering::Relaxed) {
+            let before = watch.tell(progress);
+            if pause().is_err() {
                 return ControlFlow::Break(());
             }
-            watch.options.progress.as_ref().map_or(ControlFlow::Continue(()), |callback| callback.0(progress))
+            let callback = watch.options.progress.as_ref().filter(|_| progress != before);
+            callback.map_or(ControlFlow::Continue(()), |callback| callback.0(progress))
         };
-        OpenOptions { progress: Some(ProgressCallback::new(hear)), ..self.options.clone() }
+        OpenOptions {
+            progress: Some(ProgressCallback::new(hear)),
+            ram_budget: Some(desk.ram),
+            ..self.options.clone()
+        }
     }
 
     pub fn start<T: Send + 'static>(

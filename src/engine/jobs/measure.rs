@@ -13,7 +13,7 @@ use super::job::Watch;
 use super::sight::{self, Sight};
 use crate::engine::hub::SharedHub;
 use crate::error::{Error, Result};
-use crate::process::{ChannelMeasurement, Moments, Tally, VoxelBox, narrow_values};
+use crate::process::{ChannelMeasurement, Moments, Tally, Tiles, VoxelBox, narrow_values};
 use crate::render::{ClipPlane, Scene};
 use crate::source::{Block, Progress, Volume, read_box};
 use crate::volume::Level;
@@ -23,6 +23,9 @@ const MOST_BINS: u32 = 1 << 20;
 const MOST_CHANNELS: u32 = 256;
 /// The bricks of a tile, in all channels together.
 const TILE_BRICKS: usize = 64;
+/// Where the host reads and adds them up, which it does between two looks at whether a view needs the cores.
+const HOST_BRICKS: usize = 2;
+const HOST_BYTES: usize = 128 << 10;
 
 /// What to measure.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -43,7 +46,7 @@ pub struct Measure {
     /// The physical values that they cover. The default is from the least to the greatest, but 256
     /// bins of an 8-bit type get one value each.
     pub range: Option<[f64; 2]>,
-    /// The longest that the GPU is kept from a view at a time. The default is 8 ms.
+    /// The most that it may add to a frame of a view. The default is 8 ms.
     pub time_slice: Option<Duration>,
 }
 
@@ -128,13 +131,16 @@ impl Census {
         let (info, bins) = (self.volume.info(), self.measure.bins.unwrap_or(DEFAULT_BINS) as usize);
         let mut tallies: Vec<_> = self.channels.clone().map(|_| Tally::new(info)).collect();
         let mut moments = (tallies.len() > 1).then(|| Moments::new(tallies.len()));
-        self.visit(0, |tile| match narrow_values(info.voxel_type).filter(|_| moments.is_none()) {
+        let counted = narrow_values(info.voxel_type).filter(|_| moments.is_none());
+        let most =
+            if counted.is_some() || self.volume.origin().is_some() { TILE_BRICKS } else { HOST_BRICKS };
+        self.visit(0, most, |tile| match counted {
             Some(values) => self.count(tile, values, &mut tallies),
             None => self.add(tile, &mut tallies, moments.as_mut()),
         })?;
         let unbinned = tallies.iter_mut().map(|tally| tally.set_bins(bins, self.measure.range));
         if unbinned.filter(|&unbinned| unbinned).count() > 0 {
-            self.visit(1, |tile| self.add(tile, &mut tallies, None))?;
+            self.visit(1, most, |tile| self.add(tile, &mut tallies, None))?;
         }
         Ok(Measurement {
             channels: tallies
@@ -147,7 +153,7 @@ impl Census {
     }
 
     /// Halves the region until its parts are tiles, and passes over those that are out of sight.
-    fn visit(&self, look: u64, mut visit: impl FnMut(Block) -> Result<()>) -> Result<()> {
+    fn visit(&self, look: u64, most_bricks: usize, mut visit: impl FnMut(Block) -> Result<()>) -> Result<()> {
         let (voxel_type, brick) = (self.volume.info().voxel_type, UVec3::from(self.volume.brick_size()));
         let bytes = |block: Block| {
             let sides = block.size.to_array().map(u64::from).into_iter();
@@ -160,7 +166,7 @@ impl Census {
             self.source.pace.check()?;
             if !self.sight.misses(part) {
                 let bricks = part.coarsened(brick.map(u32::ilog2)).size.as_dvec3().element_product();
-                if bricks > (TILE_BRICKS / self.channels.len()).max(1) as f64 {
+                if bricks > (most_bricks / self.channels.len()).max(1) as f64 {
                     parts.extend(halves(part, brick).into_iter().rev());
                     continue;
                 }
@@ -175,16 +181,17 @@ impl Census {
     /// Counts the one channel's values on the GPU, if the counts have room there.
     fn count(&self, tile: Block, values: (i32, u32), tallies: &mut [Tally]) -> Result<()> {
         let Derived { recipe, lease, pace } = &self.source;
-        let plan = recipe.plan(self.channels.start, self.measure.time, Level(self.measure.level), tile)?;
+        let level = Level(self.measure.level);
+        let plan = recipe.plan(self.channels.start, self.measure.time, level, tile)?;
         let spans: Vec<_> =
             self.sight.spans(tile).iter().map(|span| (span.start | span.end << 16) as u32).collect();
-        let (is_done, has_room) = lease.work(pace, |bench| {
+        let (is_done, has_room) = lease.work(pace, recipe.least_tile(level), |bench| {
             let has_room = 2 * values.1 as usize <= bench.capacity();
             let fits = has_room
                 && 2 * spans.len() <= bench.capacity()
-                && self.source.fits(&plan, bench.capacity())?;
+                && Tiles::needed(plan.tile) <= bench.capacity() as u128;
             if fits {
-                tallies[0].add_counts(bench.count(&plan, pace, values, &spans)?);
+                tallies[0].add_counts(&bench.count(&plan, pace, values, &spans)?);
             }
             Ok((fits, has_room))
         })?;
@@ -200,10 +207,12 @@ impl Census {
     /// Adds the stored values of all channels on this thread.
     fn add(&self, tile: Block, tallies: &mut [Tally], moments: Option<&mut Moments>) -> Result<()> {
         let (info, level, spans) = (self.volume.info(), Level(self.measure.level), self.sight.spans(tile));
+        let Derived { lease, pace, .. } = &self.source;
         let (width, voxel_bytes) = (info.voxel_type.bytes(), info.voxel_bytes());
         let (mut voxels, mut held, mut columns) = (vec![0; tile.voxels() * voxel_bytes], None, Vec::new());
         for (channel, tally) in self.channels.clone().zip(tallies) {
             let stack = info.stack(channel, self.measure.time)?;
+            lease.take_cores(pace)?;
             match held.replace(stack) == Some(stack) {
                 true => {}
                 false if self.volume.origin().is_some() => {
@@ -219,7 +228,10 @@ impl Census {
                     false => inside.extend_from_slice(row),
                 }
             }
-            tally.add(&inside);
+            for part in inside.chunks(HOST_BYTES) {
+                lease.take_cores(pace)?;
+                tally.add(part);
+            }
             if moments.is_some() {
                 columns.push(inside.chunks_exact(width).map(|value| info.voxel_type.value(value)).collect());
             }

@@ -38,6 +38,8 @@ impl Engine {
     }
 
     /// Starts writing the result to a file, as [`convert`](crate::convert) would, with all its levels.
+    ///
+    /// It writes within the engine's RAM budget, of which `options` can only give it less.
     pub fn process_to(
         &self,
         volume: &Volume,
@@ -46,16 +48,20 @@ impl Engine {
         options: &ConvertOptions,
     ) -> Result<Job<()>> {
         let (watch, output) = (job::Watch::new(&options.open), output.as_ref().to_owned());
-        let result =
-            Derived::new(&self.hub, volume, process, false, watch.pace(process.time_slice))?.into_volume();
-        let options = ConvertOptions { open: watch.options(), ..options.clone() };
-        watch.start(self, move || result.save(output, &options))
+        let result = Derived::new(&self.hub, volume, process, false, watch.pace(process.time_slice))?;
+        let (desk, result) = (result.desk(&options.open)?, result.into_volume());
+        let options = ConvertOptions { open: watch.options(&desk, process.time_slice), ..options.clone() };
+        watch.start(self, move || {
+            let _desk = desk;
+            result.save(output, &options)
+        })
     }
 
     /// Starts writing the result over its region of the store that `volume` was opened from, in the
     /// store's type. It works on the store's latest state, and changes it by one atomic commit.
     ///
-    /// The job gives the changed volume. Those that are open, `volume` too, stay as they were.
+    /// The job gives the changed volume. Those that are open, `volume` too, stay as they were. A store
+    /// with values that `float32` would round is refused.
     pub fn process_in_place(
         &self,
         volume: &Volume,
@@ -82,8 +88,10 @@ impl Engine {
         let changed = before.info().selected(process.channel, process.time);
         let changed = changed.and_then(|info| VoxelBox::inside(process.region, info.size.into()));
         let changed = changed.map_err(|failure| failure.about(volume.name()))?;
-        let (stacks, options) = ([process.channel, process.time], watch.options());
+        let desk = result.desk(options)?;
+        let (stacks, options) = ([process.channel, process.time], watch.options(&desk, process.time_slice));
         watch.start(self, move || {
+            let _desk = desk;
             revision.commit(
                 changed,
                 stacks,

@@ -11,8 +11,8 @@ use scoria::{
 };
 
 use super::{MIB, bytes_of, ct, gaussian, scan, stored, within};
-use crate::arrays::{Array, places};
-use crate::drawing::{SIZE, engine_with};
+use crate::arrays::{Array, places, values_of};
+use crate::drawing::{SIZE, engine_with, scalars};
 use crate::store_file::StoreFile;
 use crate::tool::{fail, scoria, succeed};
 
@@ -63,11 +63,11 @@ fn every_brick_and_summary_is_what_a_fresh_conversion_would_have() {
 
 #[test]
 fn voxels_outside_the_region_keep_all_their_bits() {
-    let (folder, info) = (tempfile::tempdir().unwrap(), VolumeInfo::new([40, 4, 3], VoxelType::U64));
-    let (array, path) = (
-        Array::new(info, |[x, ..], _| (u64::MAX - u64::from(x)).to_le_bytes().into()),
-        folder.path().join("ids.scoria"),
-    );
+    let (folder, info) = (tempfile::tempdir().unwrap(), VolumeInfo::new([40, 4, 3], VoxelType::F32));
+    let odd = [f32::INFINITY.to_bits(), 0x7fc0_1234, 1, (-0f32).to_bits()];
+    let value = |x: u32| if x < 8 { (x as f32).to_bits() } else { odd[x as usize % 4] };
+    let (array, path) =
+        (Array::new(info, |[x, ..], _| value(x).to_le_bytes().into()), folder.path().join("odd.scoria"));
     array.save(&path, &Default::default());
     let (engine, process) =
         (engine_with(None, 16 * MIB, 16 * MIB), within([0, 0, 0, 2, 1, 1], [Operator::Sobel]));
@@ -77,7 +77,31 @@ fn voxels_outside_the_region_keep_all_their_bits() {
         .wait()
         .unwrap();
     let found = sound(&path);
-    assert!(found[..16] != array.bytes[..16] && found[16..] == array.bytes[16..]);
+    assert!(found[..8] != array.bytes[..8] && found[8..] == array.bytes[8..]);
+}
+
+#[test]
+fn values_that_float32_would_round_are_not_changed_in_place() {
+    let engine = engine_with(None, 16 * MIB, 16 * MIB);
+    for (voxel_type, highest, is_exact) in [
+        (VoxelType::I32, 16_777_216.0, true),
+        (VoxelType::I32, 16_777_217.0, false),
+        (VoxelType::F64, 0.1, false),
+    ] {
+        let (folder, mut info) = (tempfile::tempdir().unwrap(), VolumeInfo::new([9; 3], voxel_type));
+        info.timepoints = 70;
+        // The median of a step is the step. Only the last time point has one.
+        let array = scalars(info, |[x, ..], stack| if x > 4 && stack == 69 { highest } else { 0.0 });
+        let (path, mut median) =
+            (folder.path().join("wide.scoria"), Process::new([Operator::Median { size: 3 }]));
+        median.time = Some(69);
+        array.save(&path, &Default::default());
+        match engine.process_in_place(&Volume::open(&path).unwrap(), &median, &Default::default()) {
+            Ok(job) => assert!(job.wait().is_ok() && is_exact),
+            Err(refusal) => assert!(refusal.to_string().contains("a new file (-o)") && !is_exact),
+        }
+        assert!(array.bytes.ends_with(&values_of(&path, 0, 69).unwrap()));
+    }
 }
 
 #[test]

@@ -63,6 +63,46 @@ fn a_transient_layer_looks_like_its_saved_result_however_often_it_is_evicted() {
     assert!(tight.statistics().bytes_loaded > loaded && tight.statistics().gpu_bytes_peak <= 3 * MIB);
 }
 
+#[test]
+fn a_scene_is_saved_with_the_source_of_a_transient_layer_in_its_place() {
+    let (folder, engine) = (tempfile::tempdir().unwrap(), engine_with(None, 16 * MIB, 16 * MIB));
+    let (volume, path) = (Volume::open("pattern:8x8x8").unwrap(), folder.path().join("scene.json"));
+    let (mut scene, mut result) = (scene_of(&volume), scene_of(&volume).layers.remove(0));
+    result.volume = engine.process(&volume, &Process::new([gaussian(2.0)])).unwrap();
+    scene.layers[0].visible = false;
+    scene.layers.push(result);
+    scene.save(&path).unwrap();
+    let layers = scoria::Scene::load(&path, &Default::default()).unwrap().layers;
+    assert!(layers.len() == 1 && layers[0].visible && !layers[0].volume.is_transient());
+    scene.layers.remove(0);
+    assert!(scene.save(&path).unwrap_err().to_string().contains("save the result as a file"));
+}
+
+#[test]
+fn the_budgets_that_refusals_name_will_do_with_and_without_a_view() {
+    let (folder, volume) = (tempfile::tempdir().unwrap(), volume_of(&ct([70; 3])));
+    let blur = within([31, 31, 31, 8, 8, 8], [gaussian(8.0)]);
+    for has_view in [false, true] {
+        let (mut gpu, mut ram, mut refusals) = (2 * MIB, MIB / 2, 0);
+        loop {
+            let (engine, path) =
+                (engine_with(None, gpu, ram), folder.path().join(format!("{has_view}.scoria")));
+            let _view = has_view.then(|| engine.view(&scene_of(&volume)).unwrap());
+            let whole = Process::new([Operator::Threshold { min: 0.0, max: 1.0 }]);
+            let mut options = scoria::ConvertOptions::default();
+            options.force = true;
+            let write = |process| engine.process_to(&volume, process, &path, &options)?.wait();
+            let Err(refusal) = write(&whole).and_then(|()| write(&blur)) else { break };
+            let text = refusal.to_string();
+            let named: u64 = text.rsplit(' ').nth(1).and_then(|number| number.parse().ok()).expect(&text);
+            *(if text.contains("RAM") { &mut ram } else { &mut gpu }) = named * MIB;
+            refusals += 1;
+            assert!(refusals <= 2, "{text}");
+        }
+        assert_eq!(refusals, 2);
+    }
+}
+
 struct Dial(VolumeInfo, Arc<AtomicU8>);
 
 impl VoxelSource for Dial {
@@ -111,7 +151,7 @@ fn a_job_outlives_changes_of_budget_and_stops_when_told() {
     let huge = engine.process(&volume, &Process::new([gaussian(64.0)])).unwrap();
     let refusal = Layer::new(&huge, 0, 0, scoria::Mode::Dvr)
         .and_then(|_| engine.reader(&huge)?.voxels(0, 0, 0, &[[2000; 3]]));
-    assert!(refusal.unwrap_err().to_string().contains("raise the GPU budget"));
+    assert!(refusal.unwrap_err().to_string().contains("take a smaller halo"));
 }
 
 #[test]

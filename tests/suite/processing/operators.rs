@@ -92,6 +92,18 @@ fn a_real_scan_equals_scipy_under_a_tenth_of_its_size() {
 }
 
 #[test]
+fn a_sparse_pool_gives_the_same_result() {
+    let (scan, blur) = (volume_of(&ct(SIZE)), Process::new([gaussian(2.0)]));
+    let usual = engine_with(None, 16 * MIB, 16 * MIB);
+    if usual.device().sparse {
+        let sparse = engine_with(Some(scoria::PoolKind::Sparse), 16 * MIB, 16 * MIB);
+        let [one, other] =
+            [&usual, &sparse].map(|engine| bytes_of(&engine.process(&scan, &blur).unwrap(), 0));
+        assert!(one == other);
+    }
+}
+
+#[test]
 fn a_chain_of_volumes_is_a_chain_of_files() {
     let (engine, scan) = (engine_with(None, 16 * MIB, 16 * MIB), volume_of(&ct(SIZE)));
     let [first, second] =
