@@ -12,7 +12,7 @@ pub const MEASURING: &str = "Measuring";
 /// Where a result goes.
 pub enum Destination {
     Layer,
-    File(PathBuf),
+    File { path: PathBuf, replace: bool },
     Store,
 }
 
@@ -34,8 +34,10 @@ impl Document {
                     Box::new(move |document: &mut Self| document.add_result(result, &layer, &process))
                         as Change
                 }
-                Destination::File(path) => {
-                    task.follow(engine.process_to(&volume, &process, &path, &ConvertOptions::default())?)?;
+                Destination::File { path, replace } => {
+                    let mut options = ConvertOptions::default();
+                    options.force = replace;
+                    task.follow(engine.process_to(&volume, &process, &path, &options)?)?;
                     Box::new(move |document| document.notice = Some(format!("Saved {}", path.display())))
                 }
                 Destination::Store => {
@@ -65,6 +67,14 @@ impl Document {
         let name = format!("{} of {name}", operator.name());
         self.memory.names.push((result.volume.clone(), name));
         self.add(result, true);
+    }
+
+    /// What to add to the news that the scene has been saved.
+    pub(super) fn unsaved_results(&self) -> &'static str {
+        match self.scene.iter().flat_map(|scene| &scene.layers).any(|layer| layer.volume.is_transient()) {
+            true => ", without its computed layers",
+            false => "",
+        }
     }
 
     fn swap_volume(&mut self, old: &Volume, new: &Volume) {

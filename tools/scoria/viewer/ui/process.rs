@@ -3,6 +3,8 @@
 mod region;
 mod statistics;
 
+use std::path::PathBuf;
+
 use egui::{Button, DragValue, ProgressBar, TextEdit, Ui};
 pub use region::Marks;
 use scoria::{Kernel, Measure, Operator, Process};
@@ -49,8 +51,8 @@ pub struct Panel {
     region: region::Chooser,
     settings: Settings,
     output: String,
-    /// Whether the next click changes the store.
-    is_armed: bool,
+    /// What would destroy data, until the user has said yes or no.
+    question: Option<Destination>,
     measured: Measured,
 }
 
@@ -58,7 +60,7 @@ impl Panel {
     pub fn show(&mut self, ui: &mut Ui, document: &mut Document) {
         let (Some(scene), Some(layer)) = (&document.scene, document.layer().cloned()) else { return };
         if self.region.turn_to(&layer.volume) {
-            (self.settings.threshold, self.is_armed) = (None, false);
+            (self.settings.threshold, self.question) = (None, None);
         }
         self.region.show(ui, scene, &layer);
         let values = document.histogram(layer.channel).map(|histogram| histogram.range);
@@ -93,21 +95,36 @@ impl Panel {
             {
                 chosen = Some(Destination::Layer);
             }
-            if !self.is_armed {
-                self.is_armed = ui.button("Change the store…").clicked();
-            } else if ui.button("Overwrite").on_hover_text("This cannot be undone").clicked() {
-                (chosen, self.is_armed) = (Some(Destination::Store), false);
-            } else {
-                self.is_armed = !ui.button("Keep").clicked();
+            if ui.button("Change the store…").clicked() {
+                self.question = Some(Destination::Store);
             }
         });
         ui.horizontal(|ui| {
             if ui.add_enabled(!self.output.trim().is_empty(), Button::new("Save as")).clicked() {
-                chosen = Some(Destination::File(self.output.trim().into()));
+                let path = PathBuf::from(self.output.trim());
+                let replace = path.exists();
+                *(if replace { &mut self.question } else { &mut chosen }) =
+                    Some(Destination::File { path, replace });
             }
-            ui.add(TextEdit::singleline(&mut self.output).hint_text("result.scoria"));
+            if ui.add(TextEdit::singleline(&mut self.output).hint_text("result.scoria")).changed() {
+                self.question = None;
+            }
         });
-        chosen
+        chosen.inspect(|_| self.question = None).or_else(|| self.ask(ui))
+    }
+
+    /// In a row of its own, where the second half of a double click cannot answer.
+    fn ask(&mut self, ui: &mut Ui) -> Option<Destination> {
+        let warning = match self.question.as_ref()? {
+            Destination::Store => "This cannot be undone.",
+            _ => "That file exists.",
+        };
+        let row = ui.horizontal(|ui| {
+            ui.colored_label(ui.visuals().warn_fg_color, warning);
+            [ui.button("Overwrite").clicked(), ui.button("Keep").clicked()]
+        });
+        let [yes, no] = row.inner;
+        self.question.take_if(|_| yes || no).filter(|_| yes)
     }
 
     fn statistics(&mut self, ui: &mut Ui, document: &mut Document) {
