@@ -19,8 +19,8 @@ def process(bench: Bench) -> Table:
         "Processing",
         "A CT scan, store to store with all levels, from the program's start to its end; the best of "
         f"{ROUNDS} for the first two rows. scipy's time is that of the filter alone on the array in memory. "
-        "The error is the largest difference from scipy's unrounded result. The last two rows redraw a still "
-        "view, and the job measures a blur of the whole volume in time slices of 8 ms.",
+        "The error is the largest difference from scipy's unrounded result. The last three rows redraw a still "
+        "view, while a job measures or writes a blur of the whole volume with a time slice of 8 ms.",
     )
     store, blurred = bench.scratch / "process.scoria", bench.scratch / "processed.scoria"
     bench.scoria("convert", bench.scan, store)
@@ -64,14 +64,18 @@ def process(bench: Bench) -> Table:
         row("stats", bench.scoria("process", "stats", store, "--json")),
     ]
     view = bench.scoria("bench", store, "--scenario", "job", "--size", "320x180", "--frames", 200, "--json")
-    for name, times, evicted in [("alone", "alone", "alone_"), ("beside a job", "frame", "")]:
+    for name, times, rate in [
+        ("alone", "alone", None),
+        ("beside a job that measures", "frame", "job"),
+        ("beside a job that writes", "writing", "writing"),
+    ]:
         table.rows.append(
             {
                 "work": f"a view {name}",
                 "frame, ms": view[f"{times}_ms_mean"],
                 "p99, ms": view[f"{times}_ms_p99"],
-                "bricks lost": view[f"{evicted}bricks_evicted"],
-                "job, MB/s": None if evicted else view["job_mb_per_s"],
+                "bricks lost": view["bricks_evicted" if rate else "alone_bricks_evicted"],
+                "job, MB/s": view[f"{rate}_mb_per_s"] if rate else None,
             }
         )
     for path in [store, blurred, *raws]:
