@@ -96,10 +96,13 @@ impl Footprint {
         let table = TableShape::new(pyramid, stacks, directory, BLOCK_BITS);
         let block_bytes = ENTRY_BYTES << BLOCK_BITS;
         let blocks = u128::from(share(64, block_bytes, 32, 1024)).min(table.all_blocks) as u32;
-        // A job streams every brick through its pool, so each batch counts for more than each slot.
-        let (part, most) = if slot.is_drawn { (48, BATCH_BRICKS) } else { (6, BATCH_BRICKS / 4) };
-        let batch_bricks =
-            u128::from(share(part, 4 * u64::from(slot.words()), 1, most)).min(table.all_bricks) as u32;
+        let brick_bytes = 4 * u64::from(slot.words());
+        // A job streams every brick through its pool, and gains from long batches unless slots are scarce.
+        let batch_bricks = match !slot.is_drawn && budget / brick_bytes >= 32 {
+            true => share(6, brick_bytes, 1, BATCH_BRICKS / 4),
+            false => share(48, brick_bytes, 1, BATCH_BRICKS),
+        };
+        let batch_bricks = u128::from(batch_bricks).min(table.all_bricks) as u32;
         let batch_surveys = share(512, block_bytes, 1, glsl::BATCH_BLOCKS / 2).min(blocks);
         Self::around(slot, table, blocks, [batch_bricks, batch_surveys], budget, limits)
     }
