@@ -92,7 +92,7 @@ fn the_budgets_that_refusals_name_will_do_with_and_without_a_view() {
             let mut options = scoria::ConvertOptions::default();
             options.force = true;
             let write = |process| engine.process_to(&volume, process, &path, &options)?.wait();
-            let Err(refusal) = write(&whole).and_then(|()| write(&blur)) else { break };
+            let Err(refusal) = write(&blur).and_then(|()| write(&whole)) else { break };
             let text = refusal.to_string();
             let named: u64 = text.rsplit(' ').nth(1).and_then(|number| number.parse().ok()).expect(&text);
             *(if text.contains("RAM") { &mut ram } else { &mut gpu }) = named * MIB;
