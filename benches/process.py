@@ -19,8 +19,8 @@ def process(bench: Bench) -> Table:
         "Processing",
         "A CT scan, store to store with all levels, from the program's start to its end; the best of "
         f"{ROUNDS} for the first two rows. scipy's time is that of the filter alone on the array in memory. "
-        "The error is the largest difference from scipy's unrounded result. The last three rows redraw a still "
-        "view, while a job measures or writes a blur of the whole volume with a time slice of 8 ms.",
+        "The error is the largest difference from scipy's unrounded result. The last three rows redraw a "
+        "still view, while a job measures or writes a blur of the whole volume with a time slice of 8 ms.",
     )
     store, blurred = bench.scratch / "process.scoria", bench.scratch / "processed.scoria"
     bench.scoria("convert", bench.scan, store)
