@@ -14,7 +14,7 @@ const DEFAULT_SLICE: Duration = Duration::from_millis(8);
 /// With no view to disturb, this is still far from any watchdog's limit.
 const LONE_PIECE: Duration = Duration::from_millis(40);
 /// The parts of a slice: what a piece should take, after what no new one begins, and how long the
-/// host's threads may compete with a software device.
+/// frame of a software device leaves all cores to the job.
 const PIECE_PART: u32 = 5;
 const TURN_PART: u32 = 4;
 const HOST_PART: u32 = 5;
@@ -67,6 +67,8 @@ struct State {
     turn: Option<Instant>,
     has_given_turn: bool,
     spent: Duration,
+    /// The slice of a job that has wanted to go on since then.
+    asked: Option<Duration>,
     /// Those who wait for the workshop and may hold a call up.
     urgent: u32,
     has_company: bool,
@@ -110,6 +112,11 @@ impl Turns {
         if !std::mem::replace(&mut state.has_given_turn, true) {
             state.begin_turn();
             self.begun.notify_all();
+            // Behind the pass in the one queue, each of the job's many short steps would last a frame.
+            if let Some(slice) = state.asked.take().filter(|_| self.is_software) {
+                drop(state);
+                std::thread::sleep(slice / HOST_PART);
+            }
         }
     }
 
@@ -162,7 +169,11 @@ impl Turns {
 
     fn wait(&self, pace: &Pace, is_over: impl Fn(&State) -> bool) -> Result<()> {
         let (begun, mut state) = (Instant::now(), self.state());
-        while !(pace.is_urgent() || is_over(&state)) {
+        while !pace.is_urgent() {
+            state.asked = Some(pace.slice);
+            if is_over(&state) {
+                break;
+            }
             pace.check()?;
             if begun.elapsed() > PATIENCE {
                 state.begin_turn();
