@@ -20,10 +20,10 @@
 #endif
 
 // shared with Rust
-const uint SCORIA_UNMAPPED = 0u; // The brick's voxels are not on the GPU.
-const uint SCORIA_UNIFORM = 1u;  // One value fills the brick, which takes no slot.
-const uint SCORIA_MAPPED = 2u;   // The brick is in a slot of the pool.
-const uint SCORIA_PRIORITIES = 64u;
+const uint SCORIA_UNMAPPED_ = 0u; // The brick's voxels are not on the GPU.
+const uint SCORIA_UNIFORM_ = 1u;  // One value fills the brick, which takes no slot.
+const uint SCORIA_MAPPED_ = 2u;   // The brick is in a slot of the pool.
+const uint SCORIA_PRIORITIES_ = 64u;
 
 const uint SCORIA_LEVELS_ = 40u;
 const uint SCORIA_REQUESTS_ = 480u;
@@ -134,7 +134,7 @@ layout(set = SCORIA_SET, binding = 1, std430) buffer ScoriaTableBlock_ {
 } scoria_table_block_ SCORIA_EACH_;
 layout(set = SCORIA_SET, binding = 2, std430) SCORIA_CACHE_ACCESS_ buffer ScoriaCacheBlock_ {
     ScoriaFeedback_ feedback;
-    uvec2 buckets[SCORIA_PRIORITIES];   // For each priority, requests counted and listed.
+    uvec2 buckets[SCORIA_PRIORITIES_];   // For each priority, requests counted and listed.
     uint victims[SCORIA_BATCH_BRICKS_]; // The lines that the bricks in staging will take.
     ScoriaLine_ lines[];
 } scoria_cache_block_ SCORIA_EACH_;
@@ -187,13 +187,13 @@ uint scoria_level_count() {
     return scoria_layout_.level_count;
 }
 
-// Level 0 is the finest. Read `size`, `bricks` and `shift` from the result.
+// Level 0 is the finest. Read `size` and `shift` from the result.
 ScoriaLevel scoria_level(uint level) {
     return scoria_layout_.levels[level];
 }
 
 // A brick's sides are 1 << this.
-uvec3 scoria_brick_shift() {
+uvec3 scoria_brick_shift_() {
     return scoria_layout_.brick_shift;
 }
 
@@ -202,26 +202,26 @@ uint scoria_stack(uint channel, uint time) {
     return channel * scoria_layout_.channel_stride + time * scoria_layout_.time_stride;
 }
 
-// ---- Brick by brick, for shaders that take many samples for one walk of the tables ----
+// ---- Brick by brick, for Scoria's own shaders, which take many samples for one walk of the tables ----
 //
 // These work in texels, the pool's own scale, which rises with the physical value. A scalar is in
 // `r`. A colour is RGBA in 0..1, and its ranges are those of alpha.
 
-struct ScoriaBrick {
+struct ScoriaBrick_ {
     uint state;
     uint word_;
     uint entry_;
 };
 
 // Walks the page table, and returns the entry at which the walk ends. Stack and brick must exist.
-uint scoria_walk(ScoriaLevel level, uint stack, uvec3 brick) {
+uint scoria_walk_(ScoriaLevel level, uint stack, uvec3 brick) {
     brick.z += stack * level.bricks.z;
     uint entry = scoria_root_(level, brick);
     uint depth = level.depth_;
     if (depth > 0u) {
         do {
             uint word = scoria_entries_[entry].word;
-            if (scoria_state_(word) != SCORIA_MAPPED) {
+            if (scoria_state_(word) != SCORIA_MAPPED_) {
                 break;
             }
             scoria_lines_[scoria_payload_(word)].used = 1u;
@@ -233,19 +233,19 @@ uint scoria_walk(ScoriaLevel level, uint stack, uvec3 brick) {
 
 // No texel of the entry's brick lies outside this range. It is often known while the brick is
 // unmapped, so a shader can pass over a brick without asking for it.
-vec2 scoria_range(uint entry) {
+vec2 scoria_range_(uint entry) {
     return vec2(scoria_entries_[entry].low, scoria_entries_[entry].high);
 }
 
 // Looking at a brick neither keeps nor requests it.
-ScoriaBrick scoria_brick(uint entry) {
+ScoriaBrick_ scoria_brick_(uint entry) {
     uint word = scoria_entries_[entry].word;
-    return ScoriaBrick(scoria_state_(word), word, entry);
+    return ScoriaBrick_(scoria_state_(word), word, entry);
 }
 
-// Asks for an unmapped brick. Higher priorities, up to SCORIA_PRIORITIES - 1, are served first.
-void scoria_request(ScoriaBrick brick, uint priority) {
-    uint stamp = min(priority, SCORIA_PRIORITIES - 1u) + 1u;
+// Asks for an unmapped brick. Higher priorities, up to SCORIA_PRIORITIES_ - 1, are served first.
+void scoria_request_(ScoriaBrick_ brick, uint priority) {
+    uint stamp = min(priority, SCORIA_PRIORITIES_ - 1u) + 1u;
     if (scoria_entries_[brick.entry_].request < stamp) {
         atomicMax(scoria_entries_[brick.entry_].request, stamp);
         scoria_feedback_.missed = 1u;
@@ -253,12 +253,12 @@ void scoria_request(ScoriaBrick brick, uint priority) {
 }
 
 // The value of a uniform brick.
-vec4 scoria_uniform(ScoriaBrick brick) {
-    float value = scoria_range(brick.entry_).x;
+vec4 scoria_uniform_(ScoriaBrick_ brick) {
+    float value = scoria_range_(brick.entry_).x;
     return scoria_layout_.color != 0u ? vec4(unpackUnorm4x8(brick.word_).rgb, value) : vec4(value, 0, 0, 1);
 }
 
-struct ScoriaSlot {
+struct ScoriaSlot_ {
     vec3 origin_;
     vec3 pitch_;
     uint cells_;
@@ -280,22 +280,22 @@ uint scoria_stamp_(uint slot) {
 }
 
 // Opens a mapped brick for reading, and stamps it as used.
-ScoriaSlot scoria_use(ScoriaBrick brick) {
+ScoriaSlot_ scoria_use_(ScoriaBrick_ brick) {
     uvec3 at = scoria_slot_at_(brick.word_);
     uint slot = scoria_flatten_(at, scoria_layout_.pool_slots);
     scoria_lines_[scoria_layout_.blocks + slot].used = scoria_stamp_(slot);
     vec3 origin = vec3(at) * scoria_layout_.slot_pitch + scoria_layout_.first_voxel;
-    return ScoriaSlot(origin, scoria_layout_.voxel_pitch, slot * SCORIA_CELL_WORDS_);
+    return ScoriaSlot_(origin, scoria_layout_.voxel_pitch, slot * SCORIA_CELL_WORDS_);
 }
 
 // A trilinear sample. The brick's own voxels are centred at 0, 1, 2 and so on, and `local` may lie
 // up to two voxels beyond the outermost.
-vec4 scoria_texel(ScoriaSlot slot, vec3 local) {
+vec4 scoria_texel_(ScoriaSlot_ slot, vec3 local) {
     return textureLod(scoria_pool_, slot.origin_ + local * slot.pitch_, 0.0);
 }
 
 // The voxel nearest to such a place, unfiltered.
-vec4 scoria_nearest_texel(ScoriaSlot slot, vec3 local) {
+vec4 scoria_nearest_texel_(ScoriaSlot_ slot, vec3 local) {
     vec3 centre = (slot.origin_ + floor(local + 0.5) * slot.pitch_) * vec3(textureSize(scoria_pool_, 0));
     return texelFetch(scoria_pool_, ivec3(centre), 0);
 }
@@ -306,27 +306,27 @@ uint scoria_cell_index_(ivec3 cell) {
 }
 
 // No sample in the cell is larger than this, from 0 to 255 across the brick's range.
-int scoria_cell_peak_(ScoriaSlot slot, ivec3 cell) {
+int scoria_cell_peak_(ScoriaSlot_ slot, ivec3 cell) {
     uint index = scoria_cell_index_(cell);
     uint pair = scoria_cells_[slot.cells_ + (index >> 1)] >> ((index & 1u) << 4);
     return int(pair >> 8 & 255u);
 }
 
 // How many cells, along any axis, it is to the nearest with a texel in focus: 0 for such a cell.
-int scoria_clearance_(ScoriaSlot slot, ivec3 cell) {
+int scoria_clearance_(ScoriaSlot_ slot, ivec3 cell) {
     uint index = scoria_cell_index_(cell);
     return int(scoria_cells_[slot.cells_ + SCORIA_RANGE_WORDS_ + (index >> 3)] >> ((index & 7u) << 2) & 15u);
 }
 
 // The first and the last cell with a texel in focus, on each axis. If there is none, first > last.
-void scoria_bounds_(ScoriaSlot slot, out ivec3 first, out ivec3 last) {
+void scoria_bounds_(ScoriaSlot_ slot, out ivec3 first, out ivec3 last) {
     uvec3 bytes = uvec3(scoria_cells_[slot.cells_ + SCORIA_BOUNDS_WORD_]) >> uvec3(0, 8, 16);
     first = ivec3(bytes & 15u);
     last = ivec3(bytes >> 4 & 15u);
 }
 
 // Turns a texel into the value that the source stores: no slope or intercept, colours in 0..255.
-vec4 scoria_stored(vec4 texel) {
+vec4 scoria_stored_(vec4 texel) {
     float steps = scoria_layout_.texel_steps;
     return (steps > 0.0 ? texel * steps : texel) * scoria_layout_.stored_scale + scoria_layout_.stored_offset;
 }
@@ -336,21 +336,21 @@ vec4 scoria_stored(vec4 texel) {
 bool scoria_read_(uint stack, uint level, ivec3 voxel, vec3 fraction, bool exact, out vec4 value) {
     ScoriaLevel shape = scoria_level(min(level, scoria_level_count() - 1u));
     uvec3 inside = uvec3(clamp(voxel, ivec3(0), ivec3(shape.size) - 1));
-    uvec3 at = inside >> scoria_brick_shift();
-    ScoriaBrick brick = scoria_brick(scoria_walk(shape, min(stack, scoria_layout_.stacks - 1u), at));
+    uvec3 at = inside >> scoria_brick_shift_();
+    ScoriaBrick_ brick = scoria_brick_(scoria_walk_(shape, min(stack, scoria_layout_.stacks - 1u), at));
     value = vec4(0);
-    if (brick.state == SCORIA_UNMAPPED) {
-        scoria_request(brick, SCORIA_PRIORITIES / 2u);
+    if (brick.state == SCORIA_UNMAPPED_) {
+        scoria_request_(brick, SCORIA_PRIORITIES_ / 2u);
         return false;
     }
-    if (brick.state == SCORIA_UNIFORM) {
-        value = scoria_uniform(brick);
+    if (brick.state == SCORIA_UNIFORM_) {
+        value = scoria_uniform_(brick);
     } else {
-        ScoriaSlot slot = scoria_use(brick);
-        vec3 local = vec3(inside - (at << scoria_brick_shift())) + mix(vec3(0), fraction, equal(ivec3(inside), voxel));
-        value = exact ? scoria_nearest_texel(slot, local) : scoria_texel(slot, local);
+        ScoriaSlot_ slot = scoria_use_(brick);
+        vec3 local = vec3(inside - (at << scoria_brick_shift_())) + mix(vec3(0), fraction, equal(ivec3(inside), voxel));
+        value = exact ? scoria_nearest_texel_(slot, local) : scoria_texel_(slot, local);
     }
-    value = scoria_stored(value);
+    value = scoria_stored_(value);
     value = exact && scoria_layout_.texel_steps > 0.0 ? round(value) : value;
     return true;
 }

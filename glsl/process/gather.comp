@@ -56,26 +56,26 @@ void main() {
         return;
     }
     uint index = job.first_brick + mine;
-    uvec3 shift = scoria_brick_shift();
+    uvec3 shift = scoria_brick_shift_();
     uvec3 at = (job.origin >> shift) + uvec3(index, index / job.bricks.x, index / job.bricks.x / job.bricks.y) % job.bricks;
     uvec3 first = max(at << shift, job.origin);
     uvec3 place = first - job.origin;
-    ScoriaBrick brick = scoria_brick(scoria_walk(scoria_level(job.level), job.stack, at));
+    ScoriaBrick_ brick = scoria_brick_(scoria_walk_(scoria_level(job.level), job.stack, at));
     if (gl_LocalInvocationID.x == 0u) {
         vec3 corner = vec3(0);
-        if (brick.state == SCORIA_UNMAPPED) {
-            scoria_request(brick, SCORIA_PRIORITIES / 2u);
-        } else if (brick.state == SCORIA_MAPPED) {
-            corner = scoria_use(brick).origin_ * vec3(textureSize(scoria_pool_, 0));
+        if (brick.state == SCORIA_UNMAPPED_) {
+            scoria_request_(brick, SCORIA_PRIORITIES_ / 2u);
+        } else if (brick.state == SCORIA_MAPPED_) {
+            corner = scoria_use_(brick).origin_ * vec3(textureSize(scoria_pool_, 0));
         }
         found[mine] = Found(uvec3(corner) + first - (at << shift), brick.state, place, 0u);
     }
-    if (brick.state != SCORIA_UNIFORM) {
+    if (brick.state != SCORIA_UNIFORM_) {
         return;
     }
     uvec3 size = min((at + 1u) << shift, job.origin + job.size) - first;
     // A quad has as many words as a texel has bytes.
-    uint word = repeated(scoria_uniform(brick));
+    uint word = repeated(scoria_uniform_(brick));
     uint count = (size.x + 3u) / 4u * job.texel_bytes;
     for (uint row = gl_LocalInvocationID.x; row < size.y * size.z; row += gl_WorkGroupSize.x) {
         uvec2 quads = (place.yz + uvec2(row % size.y, row / size.y)) * uvec2(job.pitch);

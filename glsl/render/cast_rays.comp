@@ -14,8 +14,8 @@ void suspend(uint level, float k) {
 }
 
 // Deals with one brick that matters.
-void visit(ScoriaBrick brick, uint level, uvec3 at, Line line, float k, float end) {
-    if (brick.state == SCORIA_UNMAPPED) {
+void visit(ScoriaBrick_ brick, uint level, uvec3 at, Line line, float k, float end) {
+    if (brick.state == SCORIA_UNMAPPED_) {
         suspend(level, k);
         vec3 scale = line.scale;
         miss(2u + misses++, at, light, brick, level, line);
@@ -24,7 +24,7 @@ void visit(ScoriaBrick brick, uint level, uvec3 at, Line line, float k, float en
             thin_out(max(max(scale.x, scale.y), scale.z), line, k, end);
         }
     }
-    if (PREVIEW ? brick.state != SCORIA_UNMAPPED : progress == DONE) {
+    if (PREVIEW ? brick.state != SCORIA_UNMAPPED_ : progress == DONE) {
         note_levels(level_bit(level));
         if (MIP) {
             search(brick, line, k, end, light);
@@ -56,9 +56,9 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
         while (true) {
             box = box_at(bricks, k, -base, ivec3(shape.bricks) - 1 - base);
             end = min(leave(bricks, k, box, 0.0), count);
-            entry = scoria_walk(shape, stack, uvec3(box + base));
+            entry = scoria_walk_(shape, stack, uvec3(box + base));
             work += BRICK_WORK;
-            if (matters(scoria_range(entry), light)) {
+            if (matters(scoria_range_(entry), light)) {
                 found = true;
                 break;
             }
@@ -72,7 +72,7 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
             Line local = line;
             local.start -= vec3(box) * side;
             end = min(end, k + LONGEST_VISIT);
-            visit(scoria_brick(entry), level, uvec3(box + base), local, k, end);
+            visit(scoria_brick_(entry), level, uvec3(box + base), local, k, end);
             k = end;
         }
     } while (k < count && !is_settled(light) && may_go_on());

@@ -29,7 +29,7 @@ void add_flat(inout vec4 sum, vec4 color) {
     sum = looks(LOOK_LABELS) ? over(color, sum) : vec4(min(sum.rgb + color.rgb, 1.0), over(color, sum).a);
 }
 
-void mix_in(Spot spot, ScoriaSlot slot, vec4 texel, Steps steps, float k, bool seen) {
+void mix_in(Spot spot, ScoriaSlot_ slot, vec4 texel, Steps steps, float k, bool seen) {
     load_transfer();
     vec4 color = MODE == MODE_SLICE ? color_of(texel) : material(texel, spot.line.world_step);
     if (MODE == MODE_ISO) {
@@ -42,7 +42,7 @@ void mix_in(Spot spot, ScoriaSlot slot, vec4 texel, Steps steps, float k, bool s
         color = vec4(color_of(looks(LOOK_PAINTED) && seen ? paint(spot, at, texel) : texel).rgb, 1);
     }
     if (SHADING && seen) {
-        float squarely = spot.brick.state != SCORIA_MAPPED ? 0.0 : light.a < FAINT ? AVERAGE_FACING : facing_near(slot, at, spot.line);
+        float squarely = spot.brick.state != SCORIA_MAPPED_ ? 0.0 : light.a < FAINT ? AVERAGE_FACING : facing_near(slot, at, spot.line);
         color.rgb = headlight(color.rgb, squarely, spot.line, k);
     }
     color.rgb = tinted(color.rgb, spot.level);
@@ -70,7 +70,7 @@ void search_spot(Spot spot, Steps steps, float k, inout vec4 peak) {
 
 void sample_layer(Ray ray, Steps steps, float k, bool seen, inout vec4 peak, inout float next) {
     Spot spot;
-    ScoriaSlot slot;
+    ScoriaSlot_ slot;
     vec4 texel;
     if (k >= track.next && find_spot(ray, steps, k, light, spot)) {
         mixture.levels |= seen ? level_bit(spot.level) : 0u;

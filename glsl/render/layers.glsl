@@ -36,7 +36,7 @@ Track tracks[SCORIA_VOLUMES_];
 
 // A sample's brick, or its stand-in, with the line in that brick's voxels.
 struct Spot {
-    ScoriaBrick brick;
+    ScoriaBrick_ brick;
     ScoriaLevel shape;
     uvec3 at;
     uint level;
@@ -77,26 +77,26 @@ bool find_spot(Ray ray, Steps steps, float k, vec4 light, out Spot spot) {
     track.next = spot.end;
     work += 1.0;
 
-    uint entry = scoria_walk(spot.shape, layer.stack, spot.at);
-    if (!matters(scoria_range(entry), light)) {
+    uint entry = scoria_walk_(spot.shape, layer.stack, spot.at);
+    if (!matters(scoria_range_(entry), light)) {
         return false;
     }
-    spot.brick = scoria_brick(entry);
-    if (spot.brick.state == SCORIA_UNMAPPED) {
+    spot.brick = scoria_brick_(entry);
+    if (spot.brick.state == SCORIA_UNMAPPED_) {
         missed = true;
         miss(2u + misses, spot.at, light, spot.brick, spot.level, spot.line);
     }
-    return spot.brick.state != SCORIA_UNMAPPED;
+    return spot.brick.state != SCORIA_UNMAPPED_;
 }
 
 // Reads sample k of a spot, unless its cell shows nothing. Either way it moves the track on.
-bool read_spot(Spot spot, float k, out ScoriaSlot slot, out vec4 texel) {
+bool read_spot(Spot spot, float k, out ScoriaSlot_ slot, out vec4 texel) {
     track.next = k + 1.0;
-    if (spot.brick.state == SCORIA_UNIFORM) {
-        texel = scoria_uniform(spot.brick);
+    if (spot.brick.state == SCORIA_UNIFORM_) {
+        texel = scoria_uniform_(spot.brick);
         return shows_some(vec2(strength(texel)));
     }
-    slot = scoria_use(spot.brick);
+    slot = scoria_use_(spot.brick);
     float first = MODE == MODE_SLICE ? k : leap(slot, cross_grid(spot.line, cells_per_voxel()), k, spot.end);
     if (first > k) {
         track.next = min(first, spot.end);
@@ -116,7 +116,7 @@ vec3 within_apron(vec3 at) {
 
 // A surface may lie just outside the brick of the sample that found it, where a gradient would leave the
 // apron. There it is extrapolated, which leaves no seam and needs no second brick.
-float facing_near(ScoriaSlot slot, vec3 at, Line line) {
+float facing_near(ScoriaSlot_ slot, vec3 at, Line line) {
     vec3 inner = clamp(at, vec3(-1), brick_side());
     float found = facing(slot, inner, line);
     if (MODE == MODE_ISO && inner != at) {
@@ -126,13 +126,13 @@ float facing_near(ScoriaSlot slot, vec3 at, Line line) {
 }
 
 // Narrows the step before sample k, which is inside a surface, down to where the surface begins.
-float find_surface(Spot spot, ScoriaSlot slot, float k, float nearest) {
+float find_surface(Spot spot, ScoriaSlot_ slot, float k, float nearest) {
     const uint HALVINGS = 6u;
     vec2 between = vec2(clamp(nearest, k - 1.0, k), k);
     for (uint turn = 0u; turn < HALVINGS; turn++) {
         float middle = 0.5 * (between.x + between.y);
         vec3 at = within_apron(spot.line.start + middle * spot.line.stride);
-        bool inside = spot.brick.state != SCORIA_MAPPED || shows_some(vec2(strength(fetch(slot, at))));
+        bool inside = spot.brick.state != SCORIA_MAPPED_ || shows_some(vec2(strength(fetch(slot, at))));
         between = inside ? vec2(between.x, middle) : vec2(middle, between.y);
     }
     return 0.5 * (between.x + between.y);
@@ -143,15 +143,15 @@ vec4 paint(Spot spot, vec3 at, vec4 own) {
     if (spot.level != track.level) {
         return own;
     }
-    uint entry = scoria_walk(spot.shape, layer.paint_stack, spot.at);
-    ScoriaBrick brick = scoria_brick(entry);
-    if (brick.state == SCORIA_UNMAPPED) {
+    uint entry = scoria_walk_(spot.shape, layer.paint_stack, spot.at);
+    ScoriaBrick_ brick = scoria_brick_(entry);
+    if (brick.state == SCORIA_UNMAPPED_) {
         // A damaged brick has an empty range, and never comes.
-        if (scoria_range(entry).x <= scoria_range(entry).y) {
+        if (scoria_range_(entry).x <= scoria_range_(entry).y) {
             missed = true;
-            scoria_request(brick, priority(2u + misses));
+            scoria_request_(brick, priority(2u + misses));
         }
         return own;
     }
-    return brick.state == SCORIA_UNIFORM ? scoria_uniform(brick) : fetch(scoria_use(brick), at);
+    return brick.state == SCORIA_UNIFORM_ ? scoria_uniform_(brick) : fetch(scoria_use_(brick), at);
 }

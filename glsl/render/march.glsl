@@ -8,7 +8,7 @@ ivec3 cell_at(Crossing cells, float k) {
 }
 
 vec3 brick_side() {
-    return vec3(ivec3(1) << scoria_brick_shift());
+    return vec3(ivec3(1) << scoria_brick_shift_());
 }
 
 vec3 cells_per_voxel() {
@@ -16,7 +16,7 @@ vec3 cells_per_voxel() {
 }
 
 // Leaps over the cells in which nothing shows, to the first sample that may.
-float leap(ScoriaSlot slot, Crossing cells, float k, float end) {
+float leap(ScoriaSlot_ slot, Crossing cells, float k, float end) {
     int clearance;
     do {
         ivec3 cell = cell_at(cells, k);
@@ -27,7 +27,7 @@ float leap(ScoriaSlot slot, Crossing cells, float k, float end) {
 }
 
 // The cells are consulted only after a transparent sample, so dense regions pay nothing for them.
-void composite_slot(ScoriaSlot slot, Crossing cells, Line line, float k, float end, inout vec4 light) {
+void composite_slot(ScoriaSlot_ slot, Crossing cells, Line line, float k, float end, inout vec4 light) {
     bool clear = true;
     do {
         if (clear) {
@@ -59,7 +59,7 @@ float peak_sample; // The sample that last raised the peak.
 
 // First marks the samples whose cells reach above the peak so far, then takes only those. Rays side
 // by side mark different ones, yet take them in step.
-void search_slot(ScoriaSlot slot, vec2 range, Crossing cells, Line line, float k, float end, inout vec4 light) {
+void search_slot(ScoriaSlot_ slot, vec2 range, Crossing cells, Line line, float k, float end, inout vec4 light) {
     const float RUN = 24.0; // A float holds this many bits.
     do {
         float first = k;
@@ -98,21 +98,21 @@ void composite_uniform(vec4 texel, Line line, float k, float end, inout vec4 lig
 
 // These two take the samples from k to before `end`, in a brick that is uniform or mapped.
 
-void search(ScoriaBrick brick, Line line, float k, float end, inout vec4 light) {
-    if (brick.state == SCORIA_UNIFORM) {
+void search(ScoriaBrick_ brick, Line line, float k, float end, inout vec4 light) {
+    if (brick.state == SCORIA_UNIFORM_) {
         peak_sample = k;
-        raise_peak(light, scoria_uniform(brick));
+        raise_peak(light, scoria_uniform_(brick));
     } else {
-        search_slot(scoria_use(brick), scoria_range(brick.entry_), cross_grid(line, cells_per_voxel()), line, k, end, light);
+        search_slot(scoria_use_(brick), scoria_range_(brick.entry_), cross_grid(line, cells_per_voxel()), line, k, end, light);
     }
 }
 
-void march(ScoriaBrick brick, Line line, float k, float end, inout vec4 light) {
-    if (brick.state == SCORIA_UNIFORM) {
-        composite_uniform(scoria_uniform(brick), line, k, end, light);
+void march(ScoriaBrick_ brick, Line line, float k, float end, inout vec4 light) {
+    if (brick.state == SCORIA_UNIFORM_) {
+        composite_uniform(scoria_uniform_(brick), line, k, end, light);
         return;
     }
-    ScoriaSlot slot = scoria_use(brick);
+    ScoriaSlot_ slot = scoria_use_(brick);
     Crossing cells = cross_grid(line, cells_per_voxel());
     ivec3 first;
     ivec3 last;

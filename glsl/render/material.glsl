@@ -4,8 +4,8 @@ float strength(vec4 texel) {
     return looks(LOOK_COLOR) ? texel.a : texel.r;
 }
 
-vec4 fetch(ScoriaSlot slot, vec3 at) {
-    return looks(LOOK_NEAREST) ? scoria_nearest_texel(slot, at) : scoria_texel(slot, at);
+vec4 fetch(ScoriaSlot_ slot, vec3 at) {
+    return looks(LOOK_NEAREST) ? scoria_nearest_texel_(slot, at) : scoria_texel_(slot, at);
 }
 
 // Numbers that are close get hues that are far apart.
@@ -19,7 +19,7 @@ vec3 distinct_color(uint number) {
 vec4 color_of(vec4 texel) {
     vec4 color = classify(strength(texel));
     color.rgb *= looks(LOOK_COLOR) ? texel.rgb : vec3(1);
-    color.rgb *= looks(LOOK_LABELS) ? distinct_color(uint(int(round(scoria_stored(texel).r)))) : vec3(1);
+    color.rgb *= looks(LOOK_LABELS) ? distinct_color(uint(int(round(scoria_stored_(texel).r)))) : vec3(1);
     return looks(LOOK_FLOATS) && isnan(texel.r) ? vec4(0) : color;
 }
 
@@ -46,11 +46,11 @@ float face_cuts(float facing, Line line, float k) {
 }
 
 // How squarely the ray meets the surface at a place: |n · ray|.
-float facing(ScoriaSlot slot, vec3 at, Line line) {
+float facing(ScoriaSlot_ slot, vec3 at, Line line) {
     const vec2 one = vec2(1, 0);
-    vec3 gradient = vec3(strength(scoria_texel(slot, at + one.xyy)) - strength(scoria_texel(slot, at - one.xyy)),
-                         strength(scoria_texel(slot, at + one.yxy)) - strength(scoria_texel(slot, at - one.yxy)),
-                         strength(scoria_texel(slot, at + one.yyx)) - strength(scoria_texel(slot, at - one.yyx)));
+    vec3 gradient = vec3(strength(scoria_texel_(slot, at + one.xyy)) - strength(scoria_texel_(slot, at - one.xyy)),
+                         strength(scoria_texel_(slot, at + one.yxy)) - strength(scoria_texel_(slot, at - one.yxy)),
+                         strength(scoria_texel_(slot, at + one.yyx)) - strength(scoria_texel_(slot, at - one.yyx)));
     float least = layer.flat_gradient;
     if (looks(LOOK_FLOATS)) {
         // A steep gradient is shortened as a whole, so that its square is finite and its direction stays.

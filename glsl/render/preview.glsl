@@ -4,33 +4,33 @@
 // coarser one begins later; it then takes the one before, which is the one that it has been showing.
 uvec3 coarser(uvec3 at, vec3 local, uvec3 halvings) {
     ivec3 within = MODE == MODE_SLICE ? ivec3(floor(local - 0.5 * vec3((uvec3(1) << halvings) - 1u))) : ivec3(0);
-    return uvec3(max(ivec3(at << scoria_brick_shift()) + within, 0)) >> halvings >> scoria_brick_shift();
+    return uvec3(max(ivec3(at << scoria_brick_shift_()) + within, 0)) >> halvings >> scoria_brick_shift_();
 }
 
 // Climbs to the first level that has something, and asks for the last level it passed: so the picture
 // sharpens level by level, and no step waits for many bricks.
-ScoriaBrick fall_back(ScoriaBrick wanted, uint rank, vec4 light, vec3 local, inout uint level, inout uvec3 at) {
+ScoriaBrick_ fall_back(ScoriaBrick_ wanted, uint rank, vec4 light, vec3 local, inout uint level, inout uvec3 at) {
     uint first = level;
     uvec3 own = at;
-    ScoriaBrick brick = wanted;
-    ScoriaBrick passed = wanted;
+    ScoriaBrick_ brick = wanted;
+    ScoriaBrick_ passed = wanted;
     bool nothing = true;
     while (nothing && level < layer.overview_level) {
         passed = brick;
         at = coarser(own, local, scoria_level(level + 1u).shift - scoria_level(first).shift);
-        uint entry = scoria_walk(scoria_level(++level), layer.stack, at);
-        brick = scoria_brick(entry);
-        nothing = brick.state == SCORIA_UNMAPPED && matters(scoria_range(entry), light);
+        uint entry = scoria_walk_(scoria_level(++level), layer.stack, at);
+        brick = scoria_brick_(entry);
+        nothing = brick.state == SCORIA_UNMAPPED_ && matters(scoria_range_(entry), light);
     }
     bool ladder = pass.ladder != 0u && level > first + 1u;
-    scoria_request(nothing ? brick : ladder ? passed : wanted, priority(nothing ? 0u : ladder ? 1u : rank));
+    scoria_request_(nothing ? brick : ladder ? passed : wanted, priority(nothing ? 0u : ladder ? 1u : rank));
     return brick;
 }
 
 // Replaces a missing brick, its level and the line in it by those of its stand-in, if there is one.
-void miss(uint rank, uvec3 at, vec4 light, inout ScoriaBrick brick, inout uint level, inout Line line) {
+void miss(uint rank, uvec3 at, vec4 light, inout ScoriaBrick_ brick, inout uint level, inout Line line) {
     if (!PREVIEW) {
-        scoria_request(brick, priority(rank));
+        scoria_request_(brick, priority(rank));
         return;
     }
     uvec3 coarse = at;
@@ -38,7 +38,7 @@ void miss(uint rank, uvec3 at, vec4 light, inout ScoriaBrick brick, inout uint l
     brick = fall_back(brick, rank, light, line.start, level, coarse);
     uvec3 halvings = scoria_level(level).shift - shift;
     vec3 shrink = 1.0 / vec3(uvec3(1) << halvings);
-    line.start = (line.start + vec3((at - (coarse << halvings)) << scoria_brick_shift()) + 0.5) * shrink - 0.5;
+    line.start = (line.start + vec3((at - (coarse << halvings)) << scoria_brick_shift_()) + 0.5) * shrink - 0.5;
     line.stride *= shrink;
     line.inverse /= shrink;
     line.scale *= shrink;

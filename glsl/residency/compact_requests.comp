@@ -21,7 +21,7 @@ uint rank(uint entry, uint stamp) {
 
 void list(uint entry, uint priority) {
     uint place = atomicAdd(scoria_buckets_[priority].y, 1u);
-    for (uint higher = priority + 1u; higher < SCORIA_PRIORITIES; higher++) {
+    for (uint higher = priority + 1u; higher < SCORIA_PRIORITIES_; higher++) {
         place += scoria_buckets_[higher].x;
     }
     if (place < SCORIA_REQUESTS_) {

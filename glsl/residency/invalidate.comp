@@ -39,7 +39,7 @@ void main() {
     for (uint entry = page * entries + gl_LocalInvocationID.x; entry < (page + 1u) * entries; entry += GROUP) {
         ScoriaKey_ key = key_of(entry);
         if (level_of(key) == stale.level && is_stale(key)) {
-            uint word = depth_of(key) == 0u ? SCORIA_UNMAPPED : scoria_entries_[entry].word;
+            uint word = depth_of(key) == 0u ? SCORIA_UNMAPPED_ : scoria_entries_[entry].word;
             scoria_entries_[entry] = ScoriaEntry_(word, -stale.unknown, stale.unknown, 0u);
         }
     }

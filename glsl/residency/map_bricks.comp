@@ -28,7 +28,7 @@ uint take_block() {
 
 // Fills a new block with the entries that came for it, or else with its parent's range.
 void fill_block(uint block, uint parent, bool described, uint first_child) {
-    ScoriaEntry_ entry = ScoriaEntry_(SCORIA_UNMAPPED, scoria_entries_[parent].low, scoria_entries_[parent].high, 0u);
+    ScoriaEntry_ entry = ScoriaEntry_(SCORIA_UNMAPPED_, scoria_entries_[parent].low, scoria_entries_[parent].high, 0u);
     for (uint index = 0u; index < scoria_layout_.block_entries; index++) {
         if (described) {
             uint at = first_child + 4u * index;
@@ -46,7 +46,7 @@ void apply(Update update) {
     uint entry = scoria_root_(level, brick);
     for (uint depth = level.depth_; depth >= max(depth_of(update.key), 1u); depth--) {
         uint block = scoria_payload_(scoria_entries_[entry].word);
-        if (scoria_state_(scoria_entries_[entry].word) != SCORIA_MAPPED) {
+        if (scoria_state_(scoria_entries_[entry].word) != SCORIA_MAPPED_) {
             block = guessed ? NO_BLOCK : take_block();
             if (block == NO_BLOCK) {
                 return;
@@ -59,7 +59,7 @@ void apply(Update update) {
         entry = scoria_child_(block, depth - 1u, brick);
     }
     if (depth_of(update.key) == 0u) {
-        if (scoria_state_(update.word) == SCORIA_MAPPED) {
+        if (scoria_state_(update.word) == SCORIA_MAPPED_) {
             uint line = scoria_victims_[scoria_payload_(update.word)];
             scoria_lines_[line].seen = 0u;
             scoria_lines_[line].owner = update.key;

@@ -46,7 +46,7 @@ uint word_of(uint line) {
         uvec3 at = unflatten(line - scoria_layout_.blocks, scoria_layout_.pool_slots);
         payload = at.x | at.y << SCORIA_SLOT_BITS_ | at.z << (2u * SCORIA_SLOT_BITS_);
     }
-    return SCORIA_MAPPED << SCORIA_STATE_SHIFT_ | payload;
+    return SCORIA_MAPPED_ << SCORIA_STATE_SHIFT_ | payload;
 }
 
 // The entry that maps an occupied line, or NO_ENTRY if the line is an orphan: a block above it was
@@ -58,7 +58,7 @@ uint entry_above(uint line) {
     uint entry = scoria_root_(level, brick);
     for (uint depth = level.depth_; depth > depth_of(key); depth--) {
         uint word = scoria_entries_[entry].word;
-        if (scoria_state_(word) != SCORIA_MAPPED) {
+        if (scoria_state_(word) != SCORIA_MAPPED_) {
             return NO_ENTRY;
         }
         entry = scoria_child_(scoria_payload_(word), depth - 1u, brick);
@@ -78,7 +78,7 @@ void evict(uint line) {
     if (!is_free(line)) {
         uint entry = entry_above(line);
         if (entry != NO_ENTRY) {
-            scoria_entries_[entry].word = SCORIA_UNMAPPED;
+            scoria_entries_[entry].word = SCORIA_UNMAPPED_;
         }
         release(line);
     }

@@ -124,10 +124,6 @@ impl Device {
         self.adapter.largest_allocation
     }
 
-    pub fn is_software(&self) -> bool {
-        self.adapter.properties.device_type == vk::PhysicalDeviceType::CPU
-    }
-
     /// The shader instructions that one submission may come to at worst, without tripping a watchdog.
     pub fn most_instructions(&self) -> u64 {
         match self.adapter.properties.device_type {

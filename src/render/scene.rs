@@ -213,7 +213,7 @@ impl Scene {
             layer.check().map_err(|failure| about_layer(failure, index, self.layers.len()))?;
         }
         let levels = self.layers.iter().map(|layer| layer.volume.levels()).max().unwrap_or(u32::MAX);
-        let points: usize = self.layers.iter().map(|layer| layer.transfer.len()).sum();
+        let points: usize = self.layers.iter().map(|layer| layer.transfer.len().max(2)).sum();
         let least_step = if self.layers.is_empty() { 0.0 } else { LEAST_STEP * self.finest_spacing() };
         let is_direction = |vector: [f64; 3]| DVec3::from(vector).try_normalize().is_some();
         let problem = if self.size.contains(&0) {

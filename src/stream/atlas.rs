@@ -6,7 +6,7 @@
 use glam::UVec3;
 
 use super::feed::{Item, Loaded, Outline, Survey};
-use super::loader::FeedId;
+use super::ids::FeedId;
 use super::ram::RamCache;
 use super::sight::{Frustum, Gap, Grid, Sight};
 use crate::volume::BrickId;

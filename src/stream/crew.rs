@@ -11,7 +11,7 @@ use std::thread::JoinHandle;
 use crossbeam::channel::Sender;
 
 use super::feed::{Feed, Loaded};
-use super::loader::{ClientId, Key};
+use super::ids::{ClientId, Key};
 use crate::error::{Error, ErrorKind, Result};
 use crate::source::Interest;
 

@@ -9,7 +9,7 @@ use std::collections::HashSet;
 use lru::LruCache;
 
 use super::feed::Loaded;
-use super::loader::Key;
+use super::ids::Key;
 
 /// The share of the budget up to which items without voxels outlast bricks. They are tiny, and
 /// finding a brick uniform again would mean reading it again.

@@ -7,13 +7,14 @@
 use std::time::Duration;
 
 use super::FastMap;
+use super::access::Access;
 use super::feed::{Item, Loaded, Outline};
-use super::loader::{ClientId, FeedId};
+use super::ids::{ClientId, FeedId};
 use super::policy::{Guess, Policy};
 use super::ram::Tier;
 use super::stock::Stock;
 use super::trace::{Picture, Trace};
-use super::watch::{Access, Plan, Pool};
+use super::watch::{Plan, Pool};
 use crate::error::{Error, Result};
 use crate::volume::BrickId;
 

@@ -4,13 +4,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::access::Access;
 use super::feed::{Feed, Item, Loaded};
-use super::loader::{ClientId, FeedId, Key};
+use super::ids::{ClientId, FeedId, Key};
 use super::policy::{Moment, Policy};
 use super::ram::{Claim, RamCache, Stay, Tier};
 use super::sight::Sight;
 use super::trace::{Recorder, shape};
-use super::watch::{Access, Plan, Pool, Watch};
+use super::watch::{Plan, Pool, Watch};
 use crate::volume::BrickId;
 
 /// The most bricks that one plan has read.

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::FastMap;
+use super::access::Access;
 use super::feed::Feed;
 use super::policy::Moment;
 use super::sight::{Grid, Sight};
-use super::watch::{Access, Watch};
+use super::watch::Watch;
 use crate::error::{Error, Result};
 use crate::source::Volume;
 use crate::volume::{BrickId, Level};

@@ -2,57 +2,20 @@
 
 use std::sync::Arc;
 
-use super::FastMap;
+use super::access::{Access, Used};
 use super::atlas::Atlas;
 use super::feed::{Feed, Survey};
-use super::loader::{ClientId, FeedId};
+use super::ids::{ClientId, FeedId};
 use super::policy::{Context, Guess, Moment, Policy, Strategy};
 use super::ram::{Claim, RamCache, Stay};
 use super::sight::{Frustum, Grid, Sight};
 use crate::volume::BrickId;
-
-/// A brick that a pass used or asked for.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Access {
-    pub brick: BrickId,
-    /// The brick that one of its rays had read just before, if the GPU was asked to tell.
-    pub from: Option<BrickId>,
-}
 
 /// The volume's pool on the GPU.
 #[derive(Clone, Copy)]
 pub(crate) struct Pool<'a> {
     pub slots: u32,
     pub holds: &'a dyn Fn(BrickId) -> bool,
-}
-
-/// The distinct bricks of one picture.
-#[derive(Default)]
-pub(super) struct Used {
-    /// In the order in which they became known.
-    pub accesses: Vec<Access>,
-    places: FastMap<BrickId, usize>,
-}
-
-impl Used {
-    pub fn has(&self, brick: BrickId) -> bool {
-        self.places.contains_key(&brick)
-    }
-
-    pub fn place(&self, brick: BrickId) -> Option<usize> {
-        self.places.get(&brick).copied()
-    }
-
-    /// Returns whether the brick is news, or where it was reached from.
-    fn add(&mut self, access: Access) -> bool {
-        let place = *self.places.entry(access.brick).or_insert(self.accesses.len());
-        match self.accesses.get_mut(place) {
-            None => self.accesses.push(access),
-            Some(known) if known.from.is_none() && access.from.is_some() => *known = access,
-            Some(_) => return false,
-        }
-        true
-    }
 }
 
 /// What a policy would have loaded.
@@ -114,8 +77,7 @@ impl Watch {
     /// Takes a pass's accesses in, and returns those that are news to the picture.
     pub fn pass(&mut self, accesses: &[Access]) -> Vec<Access> {
         if std::mem::replace(&mut self.moment, Moment::Passed) == Moment::Begun {
-            self.used.accesses.clear();
-            self.used.places.clear();
+            self.used.clear();
         }
         accesses.iter().copied().filter(|&access| self.used.add(access)).collect()
     }

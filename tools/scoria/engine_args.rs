@@ -34,7 +34,7 @@ pub struct DrawArgs {
     /// What is read before it is asked for, and which bricks leave RAM
     #[arg(long, value_name = "NAME", default_value_t, value_parser = policy_parser())]
     pub policy: Policy,
-    /// Append each picture's camera and bricks to a trace, for `scoria bench --replay`
+    /// Append each picture's camera and bricks to a trace, for `scoria bench --scenario policies --replay`
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
     /// The Vulkan device, as `scoria devices` numbers them

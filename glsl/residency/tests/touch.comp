@@ -22,10 +22,10 @@ layout(set = 1, binding = 0, std430) buffer Touches {
 
 void main() {
     Touch touch = touches[gl_WorkGroupID.x];
-    ScoriaBrick brick = scoria_brick(scoria_walk(scoria_level(touch.level), touch.stack, touch.voxel >> scoria_brick_shift()));
+    ScoriaBrick_ brick = scoria_brick_(scoria_walk_(scoria_level(touch.level), touch.stack, touch.voxel >> scoria_brick_shift_()));
     vec4 value;
-    if (brick.state == SCORIA_UNMAPPED) {
-        scoria_request(brick, touch.priority);
+    if (brick.state == SCORIA_UNMAPPED_) {
+        scoria_request_(brick, touch.priority);
     } else if (scoria_voxel(touch.stack, touch.level, ivec3(touch.voxel), value)) {
         touches[gl_WorkGroupID.x].found = 1u;
         touches[gl_WorkGroupID.x].value = value.r;

@@ -9,13 +9,13 @@ mod guesses;
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
 
 use super::crew::{Crew, Done, Job};
 use super::feed::{Feed, Item, Loaded};
+use super::ids::{ClientId, FeedId, Key};
 use super::ram::Tier;
 use super::stock::Stock;
 use crate::error::{Error, ErrorKind, Result};
@@ -26,23 +26,6 @@ const DOWNLOAD_THREADS: usize = 32;
 /// A brick may be missing from a few lists of requests and still be needed.
 const GRACE: Duration = Duration::from_millis(250);
 const ASK_EVERY: Duration = Duration::from_millis(20);
-
-/// Tells the volumes that share a loader apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct FeedId(pub u64);
-
-/// Tells the views and readers of a volume apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct ClientId(pub(super) u64);
-
-impl ClientId {
-    pub fn unique() -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
-        Self(NEXT.fetch_add(1, Ordering::Relaxed))
-    }
-}
-
-pub(super) type Key = (FeedId, Item);
 
 /// A job that is queued or running.
 struct Flight {

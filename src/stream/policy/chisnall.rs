@@ -7,9 +7,9 @@ use lru::LruCache;
 
 use super::{Context, Guess, Moment, Strategy, remember};
 use crate::stream::FastMap;
+use crate::stream::access::Access;
 use crate::stream::ram::Stay;
 use crate::stream::sight::{Frustum, Grid};
-use crate::stream::watch::Access;
 use crate::volume::BrickId;
 
 /// The confidence in the one successor that a ray or a path leads to, and in one of several.

@@ -10,8 +10,8 @@ use super::history::{Evidence, History};
 use super::motion::Forecast;
 use super::odds::Odds;
 use super::vista::{self, Front, Site};
+use crate::stream::access::Used;
 use crate::stream::sight::Grid;
-use crate::stream::watch::Used;
 use crate::volume::{BrickId, Level};
 
 /// What each sign adds to the log odds, until pictures say otherwise.

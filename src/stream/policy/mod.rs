@@ -16,10 +16,10 @@ mod weighted;
 use std::fmt;
 use std::str::FromStr;
 
+use super::access::{Access, Used};
 use super::atlas::Atlas;
 use super::ram::Stay;
 use super::sight::{Frustum, Grid};
-use super::watch::{Access, Used};
 use crate::error::Error;
 use crate::volume::BrickId;
 
