@@ -9,6 +9,7 @@ import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
@@ -44,6 +45,10 @@ class Run:
             return json.loads(self.output)[key]
         except (json.JSONDecodeError, KeyError) as error:
             raise BenchError(f"`{self.command}` printed no JSON report with the key {key}") from error
+
+
+def middle(runs: list[Run], key: str) -> float:
+    return median(float(run[key]) for run in runs)
 
 
 @dataclass

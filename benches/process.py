@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import Argument, Bench, BenchError, Run
+from harness import Argument, Bench, BenchError, Run, middle
 from table import MIB, Cell, Table
 
 BLUR: tuple[Argument, ...] = ("gaussian", "--sigma", 2)
-ROUNDS = 3
 
 
 def process(bench: Bench) -> Table:
@@ -18,7 +17,7 @@ def process(bench: Bench) -> Table:
     table = Table(
         "Processing",
         "A CT scan, store to store with all levels, from the program's start to its end; the best of "
-        f"{ROUNDS} for the first two rows. scipy's time is that of the filter alone on the array in memory. "
+        f"{bench.rounds} for the first two rows. scipy's time is that of the filter alone on the array in memory. "
         "The error is the largest difference from scipy's unrounded result. The last three rows redraw a "
         "still view, while a job measures or writes a blur of the whole volume with a time slice of 8 ms.",
     )
@@ -36,11 +35,11 @@ def process(bench: Bench) -> Table:
         return bench.scratch / name
 
     tight, raws = write(*BLUR, "--gpu-budget", tenth), [as_raw("tight.raw")]
-    ample = min((write(*BLUR) for _ in range(ROUNDS)), key=lambda run: run.seconds)
+    ample = min((write(*BLUR) for _ in range(bench.rounds)), key=lambda run: run.seconds)
     raws.append(as_raw("ample.raw"))
     peers = [
         bench.peer("scipy_peer.py", bench.scan, *results, "--sigma", 2, cache="scipy")
-        for results in [raws] + [[]] * (ROUNDS - 1)
+        for results in [raws] + [[]] * (bench.rounds - 1)
     ]
     scipy = min(peer["seconds"] for peer in peers)
 
@@ -63,7 +62,8 @@ def process(bench: Bench) -> Table:
         row("threshold", write("threshold", "--min", 300)),
         row("stats", bench.scoria("process", "stats", store, "--json")),
     ]
-    view = bench.scoria("bench", store, "--scenario", "job", "--size", "320x180", "--frames", 200, "--json")
+    scenario = ("bench", store, "--scenario", "job", "--size", "320x180", "--frames", 200, "--json")
+    views = [bench.scoria(*scenario) for _ in range(bench.rounds)]
     for name, times, rate in [
         ("alone", "alone", None),
         ("beside a job that measures", "frame", "job"),
@@ -72,10 +72,10 @@ def process(bench: Bench) -> Table:
         table.rows.append(
             {
                 "work": f"a view {name}",
-                "frame, ms": view[f"{times}_ms_mean"],
-                "p99, ms": view[f"{times}_ms_p99"],
-                "bricks lost": view["bricks_evicted" if rate else "alone_bricks_evicted"],
-                "job, MB/s": view[f"{rate}_mb_per_s"] if rate else None,
+                "frame, ms": middle(views, f"{times}_ms_mean"),
+                "p99, ms": middle(views, f"{times}_ms_p99"),
+                "bricks lost": sum(view["bricks_evicted" if rate else "alone_bricks_evicted"] for view in views),
+                "job, MB/s": middle(views, f"{rate}_mb_per_s") if rate else None,
             }
         )
     for path in [store, blurred, *raws]:

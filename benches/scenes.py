@@ -4,12 +4,12 @@ import json
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 import numpy as np
 from PIL import Image
 
-from harness import Bench, BenchError, Run
+from harness import Bench, BenchError, Run, middle
 from table import Table
 
 MAPPERS = ("cpu", "gpu")
@@ -46,10 +46,6 @@ def race(bench: Bench, scene: Path) -> Race:
 
 def picture(bench: Bench, scene: Path) -> Path:
     return bench.scratch / f"{scene.stem}.png"
-
-
-def middle(runs: list[Run], key: str) -> float:
-    return median(float(run[key]) for run in runs)
 
 
 def need_scenes(bench: Bench) -> list[Path]:

@@ -170,7 +170,7 @@ impl Canvas {
         let depth_drawn = depth.and(host).and_then(|host| host.frame.wait).map(Ticket::from);
 
         let mut cast = gpu.queues.last(Role::Render);
-        for (pass, groups) in self.bands(setup, kind) {
+        for (pass, groups) in self.bands(setup, kind, gpu.device.is_software()) {
             // The tables are made ready on this same role, so their work comes first without a wait.
             cast = gpu.queues.submit(Role::Render, depth_drawn.as_slice(), |commands| {
                 if pass.band == 0 {
@@ -200,8 +200,9 @@ impl Canvas {
         commands.zero(&self.tally, 0..self.tally.size());
     }
 
-    /// The parts of a pass that are submitted one by one, with their workgroups.
-    fn bands(&self, setup: &Setup, kind: PassKind) -> impl Iterator<Item = (Pass, UVec3)> {
+    /// The parts of a pass that are submitted one by one, with their workgroups. A software device has no
+    /// watchdog, and its threads would wait for each other at the end of every part.
+    fn bands(&self, setup: &Setup, kind: PassKind, is_software: bool) -> impl Iterator<Item = (Pass, UVec3)> {
         let spacing = if kind.scout { SCOUT_SPACING } else { 1 };
         let tiles = self.tiles(spacing);
         let pass = Pass {
@@ -214,7 +215,7 @@ impl Canvas {
             shuffle: shuffle(tiles.y),
             first_level: setup.first_level(),
         };
-        let rows = (TILES_PER_SUBMISSION / tiles.x).max(1);
+        let rows = if is_software { tiles.y } else { (TILES_PER_SUBMISSION / tiles.x).max(1) };
         let band = move |band| (Pass { band, ..pass }, tiles.with_y(rows.min(tiles.y - band)));
         (0..tiles.y).step_by(rows as usize).map(band)
     }
@@ -328,7 +329,7 @@ impl Canvas {
 }
 
 /// A step that visits every row once, and makes any run of them a fair sample of the picture. So the
-/// dispatches of a pass cost alike, and so do the parts that a software driver gives its threads.
+/// bands of a pass cost alike, and so do the parts that a software driver gives its threads.
 fn shuffle(rows: u32) -> u32 {
     let is_coprime =
         |&step: &u32| (2..=step).all(|factor| !(step.is_multiple_of(factor) && rows.is_multiple_of(factor)));

@@ -228,6 +228,16 @@ fn losing_the_device_anywhere_is_a_clear_error_and_leaks_nothing() {
 }
 
 #[test]
+fn a_picture_that_takes_several_submissions_has_all_its_rows() {
+    let Some(_simulation) = Simulation::here() else { return drop(pass(&[])) };
+    let array = fractions([12, 10, 2], waves);
+    let scene = changed(&open(&array), |scene| {
+        (scene.size, scene.background) = ([600, 500], [0.2, 0.3, 0.4, 1.0]);
+    });
+    assert!(worst(&render(&drawing::engine(), &scene), &reference::picture(&array, &scene)) <= 2);
+}
+
+#[test]
 fn the_smallest_limits_allow_one_layer_and_more_is_refused_by_name() {
     let Some(_simulation) = Simulation::here() else {
         return drop(pass(&[("SIMULATED_FEW_DESCRIPTORS", "1")]));
