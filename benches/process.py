@@ -17,9 +17,10 @@ def process(bench: Bench) -> Table:
     table = Table(
         "Processing",
         "A CT scan, store to store with all levels, from the program's start to its end; the best of "
-        f"{bench.rounds} for the first two rows. scipy's time is that of the filter alone on the array in memory. "
-        "The error is the largest difference from scipy's unrounded result. The last three rows redraw a "
-        "still view, while a job measures or writes a blur of the whole volume with a time slice of 8 ms.",
+        f"{bench.rounds} for the first two rows. scipy's time is that of the filter alone on the array in "
+        "memory. The error is the largest difference from scipy's unrounded result. The last three rows "
+        "redraw a still view, while a job measures or writes a blur of the whole volume with a time slice "
+        "of 8 ms; they are medians of as many runs.",
     )
     store, blurred = bench.scratch / "process.scoria", bench.scratch / "processed.scoria"
     bench.scoria("convert", bench.scan, store)
@@ -74,7 +75,9 @@ def process(bench: Bench) -> Table:
                 "work": f"a view {name}",
                 "frame, ms": middle(views, f"{times}_ms_mean"),
                 "p99, ms": middle(views, f"{times}_ms_p99"),
-                "bricks lost": sum(view["bricks_evicted" if rate else "alone_bricks_evicted"] for view in views),
+                "bricks lost": sum(
+                    view["bricks_evicted" if rate else "alone_bricks_evicted"] for view in views
+                ),
                 "job, MB/s": middle(views, f"{rate}_mb_per_s") if rate else None,
             }
         )

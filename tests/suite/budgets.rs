@@ -22,7 +22,7 @@ fn smallest(accepts: impl Fn(u64) -> bool) -> u64 {
 }
 
 /// The smallest GPU and RAM budgets for a scene.
-fn smallest_budgets(pool: PoolKind, scene: &Scene) -> [u64; 2] {
+pub fn smallest_budgets(pool: PoolKind, scene: &Scene) -> [u64; 2] {
     let engine = engine_with(Some(pool), PLENTY, PLENTY);
     let accepts = |gpu, ram| {
         engine.set_budgets(Some(gpu), Some(ram)).unwrap();

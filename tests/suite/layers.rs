@@ -6,6 +6,7 @@ use glam::{DVec3, dvec3};
 use scoria::{Engine, Layer, Lod, Mode, PoolKind, Scene, Volume, VolumeInfo, VoxelType};
 
 use crate::arrays::Array;
+use crate::budgets::smallest_budgets;
 use crate::drawing::*;
 use crate::reference;
 
@@ -58,11 +59,12 @@ fn layers_do_not_depend_on_the_caches() {
 #[test]
 fn layers_of_one_volume_get_their_bricks_together_in_a_small_pool() {
     let scene = shaded(&channels(SIZE, &[[0, 1], [1, 0]]).1);
-    // Three slots, two, and then one.
+    // Three slots and then two, where the driver pads images as lavapipe does.
     for gpu_budget in [1 << 20, 850 << 10] {
         assert_same_in_small_caches(&scene, gpu_budget, &format!("{gpu_budget} bytes"));
     }
-    let mut view = engine_with(Some(PoolKind::Dense), 600 << 10, 400 << 10).view(&scene).unwrap();
+    let [one_slot, _] = smallest_budgets(PoolKind::Dense, &scene);
+    let mut view = engine_with(Some(PoolKind::Dense), one_slot, 400 << 10).view(&scene).unwrap();
     assert!(view.render().unwrap_err().to_string().contains("raise the GPU budget"));
     view.restart();
     let refusal = (0..100_000).find_map(|_| view.draw().err()).expect("polled frames give up too");

@@ -45,7 +45,7 @@ fn a_still_view_loses_no_brick_to_a_job_or_a_new_layer() {
 
 #[test]
 fn a_transient_layer_looks_like_its_saved_result_however_often_it_is_evicted() {
-    let (ample, scan) = (engine_with(None, 64 * MIB, 64 * MIB), volume_of(&ct(SIZE)));
+    let (ample, scan) = (engine_with(None, 64 * MIB, 64 * MIB), volume_of(&ct([135, 45, 37])));
     // A few slots and no more RAM: bricks leave both, and are computed again while the view waits.
     let tight = engine_with(None, 3 * MIB, MIB);
     let blurred = tight.process(&scan, &Process::new([gaussian(2.0)])).unwrap();
@@ -60,7 +60,8 @@ fn a_transient_layer_looks_like_its_saved_result_however_often_it_is_evicted() {
     let loaded = tight.statistics().bytes_loaded;
     view.restart();
     assert_same(&finish(&mut view), &render(&ample, &permanent), "the transient layer");
-    assert!(tight.statistics().bytes_loaded > loaded && tight.statistics().gpu_bytes_peak <= 3 * MIB);
+    let after = tight.statistics();
+    assert!(after.bytes_loaded > loaded && after.gpu_bytes_peak <= 3 * MIB, "{loaded}, {after:?}");
 }
 
 #[test]
