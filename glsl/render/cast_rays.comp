@@ -46,6 +46,7 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
     vec3 side = brick_side();
     Crossing bricks = cross_grid(line, 1.0 / side);
     uint stack = layer.stack;
+    float longest = min(length(side) / length(line.stride), LONGEST_VISIT);
     do {
         ivec3 box;
         float end;
@@ -68,7 +69,10 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
             }
         }
 
-        if (is_hindmost(box, line, found)) {
+        bool goes = is_hindmost(box, line, found);
+        // Waiting counts as work, or rays far apart would each take a whole pass's, one after the other.
+        work += found && !goes ? longest : 0.0;
+        if (goes) {
             Line local = line;
             local.start -= vec3(box) * side;
             end = min(end, k + LONGEST_VISIT);

@@ -39,7 +39,7 @@ pub(crate) struct Tiles {
     status: [Buffer; 2],
     timer: Timer,
     kernels: HashMap<Arc<[u8]>, (Arc<Pipeline>, Cost)>,
-    costs: HashMap<(&'static str, Vec<u32>), Cost>,
+    costs: HashMap<(&'static str, Vec<u32>, UVec3), Cost>,
     pub gather_cost: Cost,
     /// The time of the latest piece of work.
     pub took: Duration,
@@ -147,7 +147,7 @@ impl Tiles {
         groups: Range<u32>,
         piece: Duration,
     ) -> Result<(Ticket, u32)> {
-        let (pipeline, cost) = self.pipeline(gpu, residency, plan, &sweep.program)?;
+        let (pipeline, cost) = self.pipeline(gpu, residency, plan, sweep)?;
         let (mut cost, (count, run)) = (*cost, sweep.invocations());
         let taken = (cost.affordable(piece) / run).clamp(1, MOST_GROUPS).min(groups.len() as u32);
         let (origin, quads) = (plan.tile.start, sweep.quads());
@@ -177,7 +177,7 @@ impl Tiles {
             commands.dispatch(&pipeline, &sets, bytes_of(&push), uvec3(taken, 1, 1));
         })?;
         cost.learn(u64::from(taken) * u64::from(run), self.took, piece);
-        *self.pipeline(gpu, residency, plan, &sweep.program)?.1 = cost;
+        *self.pipeline(gpu, residency, plan, sweep)?.1 = cost;
         match &sweep.program {
             Program::User(kernel) if self.status()[0] != 0 => {
                 let problem =
@@ -229,7 +229,7 @@ impl Tiles {
         gpu: &mut Gpu,
         residency: &Residency,
         plan: &Plan,
-        program: &Program,
+        Sweep { program, halo, .. }: &Sweep,
     ) -> Result<(Arc<Pipeline>, &mut Cost)> {
         let input = match (self.has_texels, plan.format) {
             (true, TexelFormat::Color) => [4, plan.component],
@@ -240,7 +240,8 @@ impl Tiles {
         let constants = if let Program::User(_) = program { own } else { [&input[..], &own].concat() };
         let desc = PipelineDesc { shader, sets: &[residency.layout(), &self.layout], constants: &constants };
         let Program::User(kernel) = program else {
-            return Ok((gpu.pipelines.get(&desc)?, self.costs.entry((shader.name, constants)).or_default()));
+            let pipeline = gpu.pipelines.get(&desc)?;
+            return Ok((pipeline, self.costs.entry((shader.name, constants, *halo)).or_default()));
         };
         if !self.kernels.contains_key(&kernel.spirv) {
             let pipeline =

@@ -26,7 +26,7 @@ pub(crate) use loader::Loader;
 pub use policy::Policy;
 pub use replay::{Replay, ReplayOptions};
 pub(crate) use sight::Sight;
-pub(crate) use texels::{SlotShape, TexelCode, TexelFormat};
+pub(crate) use texels::{LARGEST_FLOAT, SlotShape, TexelCode, TexelFormat};
 pub(crate) use trace::Recorder;
 pub use trace::Trace;
 pub(crate) use watch::Pool;

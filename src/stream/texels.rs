@@ -8,7 +8,7 @@ use crate::glsl::RANGE_WORDS;
 use crate::volume::{Pyramid, VolumeInfo, VoxelType};
 
 /// Infinities are held to this, since filtering would turn them into NaN.
-const LARGEST_FLOAT: f64 = 1e37;
+pub(crate) const LARGEST_FLOAT: f64 = 1e37;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum TexelFormat {

@@ -105,3 +105,19 @@ fn tables_for_a_whole_slide_stack_are_small_and_planned_exactly() {
     let _reader = engine.reader(&volume).unwrap();
     assert_eq!(engine.statistics().management_bytes, planned(256 << 20));
 }
+
+#[test]
+fn long_rays_far_apart_give_the_same_picture_in_one_pool_as_in_another() {
+    let scene = changed(&scene_of(&pattern([32768, 32768, 512])), |scene| {
+        (scene.size, scene.step, scene.camera.fov_y_deg) = ([4, 2], 0.125, 20.0);
+        (scene.camera.eye, scene.camera.target) = ([0.0, 0.0, -30000.0], [9000.0, 9000.0, 0.0]);
+        scene.camera.up = [0.0, 1.0, 0.0];
+        // So many points are searched in a loop, whose turns count against the limit of Mesa 22's lavapipe.
+        let stripe = |index: u32| [f64::from(index) * 10.0, f64::from(index % 2), 0.5, 1.0, 0.002];
+        scene.layers[0].transfer = (0..26).map(stripe).collect();
+    });
+    let [roomy, cramped] =
+        [64 << 20, 2 << 20].map(|budget| render(&engine_with(None, budget, 64 << 20), &scene));
+    assert!(roomy.chunks(4).filter(|pixel| pixel[2] > 100).count() >= 6);
+    assert_same(&roomy, &cramped, "long rays");
+}

@@ -11,6 +11,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::source::check_interest;
 
 const DEFAULT_SLICE: Duration = Duration::from_millis(8);
+/// A piece may take a whole slice, and must stay well short of a watchdog.
+const LONGEST_SLICE: Duration = Duration::from_millis(250);
 /// With no view to disturb, this is still far from any watchdog's limit.
 const LONE_PIECE: Duration = Duration::from_millis(40);
 /// The parts of a slice: what a piece should take, after what no new one begins, and how long the
@@ -35,7 +37,7 @@ pub(in crate::engine) struct Pace {
 
 impl Pace {
     pub fn new(slice: Option<Duration>, cancelled: Option<Arc<AtomicBool>>) -> Self {
-        Self { slice: slice.unwrap_or(DEFAULT_SLICE), cancelled }
+        Self { slice: slice.unwrap_or(DEFAULT_SLICE).min(LONGEST_SLICE), cancelled }
     }
 
     /// Fails once nobody wants the work any more.
@@ -221,5 +223,10 @@ mod tests {
             }
             assert!(DEFAULT_SLICE / 4 < spent && spent <= DEFAULT_SLICE / 2);
         }
+    }
+
+    #[test]
+    fn no_slice_makes_a_piece_long_enough_for_a_watchdog() {
+        assert_eq!(Turns::new(false).piece(&Pace::new(Some(Duration::MAX), None)), LONGEST_SLICE);
     }
 }

@@ -1,15 +1,15 @@
 //! A volume whose voxels are computed in the workshop whenever they are read.
 
+use std::path::Path;
+
 use glam::{IVec3, UVec3};
 
 use crate::engine::hub::{Desk, Lease, Pace, SharedHub};
 use crate::error::{Error, Result};
 use crate::process::{Process, Recipe, Tiles};
-use crate::source::{Block, BrickSource, OpenOptions, Region, Volume, VoxelSource, copy_padded};
+use crate::source::{Block, BrickSource, OpenOptions, Region, Volume, VoxelSource, copy_padded, least_ram};
+use crate::stream::LARGEST_FLOAT;
 use crate::volume::{BrickId, Level, Pyramid, Summary, VolumeInfo, VoxelType};
-
-/// The bricks that a writer's thread holds at the least.
-const WRITER_BRICKS: u64 = 12;
 
 pub(super) struct Derived {
     pub recipe: Recipe,
@@ -34,24 +34,22 @@ impl Derived {
     ) -> Result<Self> {
         let before = Self::of(hub, volume, pace)?;
         let recipe = before.recipe.then(process, in_place).map_err(|failure| failure.about(volume.name()))?;
-        if let Some(voxel_type) = rounded_type(&recipe.input) {
-            let rounding = format!("operators work in float32, which keeps about 7 digits of a {voxel_type}");
+        if let Some(loss) = loss(&recipe.input) {
             if in_place {
-                let remedy =
-                    "so values in the store would lose digits; write the result to a new file (-o) instead";
-                return Err(Error::invalid(format!("{rounding}, {remedy}")).about(volume.name()));
+                let remedy = "so the store would lose values; write the result to a new file (-o) instead";
+                return Err(Error::invalid(format!("{loss}, {remedy}")).about(volume.name()));
             }
-            tracing::warn!("{}: {rounding}", recipe.input.name());
+            tracing::warn!("{}: {loss}", recipe.input.name());
         }
         Ok(Self { recipe, ..before })
     }
 
-    /// RAM for writing it.
-    pub fn desk(&self, options: &OpenOptions) -> Result<Desk> {
-        let Recipe { info, .. } = &self.recipe;
+    /// RAM for writing it to a file, or else in place.
+    pub fn desk(&self, output: Option<&Path>, options: &OpenOptions) -> Result<Desk> {
+        let Recipe { info, pyramid, .. } = &self.recipe;
         // A result gets bricks of its own shape, and a store that changes keeps those that it has.
-        let brick = Pyramid::new(info).padded_voxels().max(self.recipe.pyramid.padded_voxels());
-        self.lease.desk(WRITER_BRICKS * (brick * info.voxel_bytes()) as u64, options.ram_budget)
+        let least = least_ram(info, &Pyramid::new(info), output).max(least_ram(info, pyramid, None));
+        self.lease.desk(least, options.ram_budget)
     }
 
     pub fn into_volume(self) -> Volume {
@@ -131,21 +129,29 @@ fn convert(values: &[f32], voxel_type: VoxelType, target: &mut [u8]) {
     }
 }
 
-/// A volume's type, if the GPU's `float32` does not hold all of its values, or may not.
-fn rounded_type(input: &Volume) -> Option<VoxelType> {
+/// How the GPU changes some of a volume's values, if it does or may.
+fn loss(input: &Volume) -> Option<String> {
     const MOST_STACKS: u32 = 64;
     let (source, info) = (input.source(), input.info());
     let top = |stack| source.summary(BrickId { stack, level: source.pyramid().coarsest(), at: UVec3::ZERO });
-    let is_small =
-        |stack| matches!(top(stack), Ok(Some(range)) if range.max.max(-range.min) <= f64::from(1 << 24));
-    let is_exact = match info.voxel_type {
-        VoxelType::F64 => false,
-        VoxelType::U32 | VoxelType::I32 | VoxelType::U64 | VoxelType::I64 => {
-            (info.stacks() <= MOST_STACKS || !source.is_distant()) && (0..info.stacks()).all(is_small)
-        }
-        _ => true,
+    let largest = || {
+        let of_stack = |stack| top(stack).ok().flatten().map(|range| range.max.max(-range.min));
+        let is_cheap = info.stacks() <= MOST_STACKS || !source.is_distant();
+        is_cheap.then(|| (0..info.stacks()).try_fold(0.0, |most, stack| Some(of_stack(stack)?.max(most))))?
     };
-    (!is_exact).then_some(info.voxel_type)
+    let is_rounded = match info.voxel_type {
+        VoxelType::F16 | VoxelType::F32 => {
+            let clamping = "operators take infinities, and all else beyond ±1e37, as ±1e37";
+            return largest().is_some_and(|largest| largest > LARGEST_FLOAT).then(|| clamping.into());
+        }
+        VoxelType::F64 => true,
+        VoxelType::U32 | VoxelType::I32 | VoxelType::U64 | VoxelType::I64 => {
+            largest().is_none_or(|largest| largest > f64::from(1 << 24))
+        }
+        _ => false,
+    };
+    is_rounded
+        .then(|| format!("operators work in float32, which keeps about 7 digits of a {}", info.voxel_type))
 }
 
 impl BrickSource for Derived {

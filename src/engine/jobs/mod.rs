@@ -49,7 +49,7 @@ impl Engine {
     ) -> Result<Job<()>> {
         let (watch, output) = (job::Watch::new(&options.open), output.as_ref().to_owned());
         let result = Derived::new(&self.hub, volume, process, false, watch.pace(process.time_slice))?;
-        let (desk, result) = (result.desk(&options.open)?, result.into_volume());
+        let (desk, result) = (result.desk(Some(&output), &options.open)?, result.into_volume());
         let options = ConvertOptions { open: watch.options(&desk, process.time_slice), ..options.clone() };
         watch.start(self, move || {
             let _desk = desk;
@@ -88,7 +88,7 @@ impl Engine {
         let changed = before.info().selected(process.channel, process.time);
         let changed = changed.and_then(|info| VoxelBox::inside(process.region, info.size.into()));
         let changed = changed.map_err(|failure| failure.about(volume.name()))?;
-        let desk = result.desk(options)?;
+        let desk = result.desk(None, options)?;
         let (stacks, options) = ([process.channel, process.time], watch.options(&desk, process.time_slice));
         watch.start(self, move || {
             let _desk = desk;

@@ -27,7 +27,7 @@ use super::input::Input;
 use super::staged::{Staged, StagedFolder};
 use super::{ConvertOptions, OpenOptions, is_url, public_name, zarr};
 use crate::error::{Error, Result};
-use crate::volume::{VolumeInfo, VoxelType};
+use crate::volume::{Pyramid, VolumeInfo, VoxelType};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Target {
@@ -49,6 +49,14 @@ pub fn convert(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &Conv
     let (_, input) = Input::open(path, &options.open)?;
     spare_input(path, Some(&input), output)?;
     write(&input, &public_name(path), output, Shape::Rows, options)
+}
+
+/// The RAM budget that it takes to write a volume to `output`, or without one into a store of this pyramid.
+pub(crate) fn least_ram(info: &VolumeInfo, pyramid: &Pyramid, output: Option<&Path>) -> u64 {
+    match output.map(Target::of) {
+        Some(Ok(Target::Zarr)) => ome_zarr::least_ram(info, pyramid) as u64,
+        _ => tiles::least_ram(info, pyramid) as u64,
+    }
 }
 
 /// Refuses an output that is, or holds, a file of the input at `path`.

@@ -30,6 +30,15 @@ const SHARD: UVec3 = UVec3::new(8, 8, 1);
 const SPARE_CHUNKS: usize = 4;
 const COMPRESSOR_BYTES: usize = 2 << 20;
 
+fn chunk_bytes(info: &VolumeInfo, pyramid: &Pyramid) -> usize {
+    8 * pyramid.brick().element_product() as usize * info.voxel_bytes()
+}
+
+/// For one thread, with rows of one chunk.
+pub(super) fn least_ram(info: &VolumeInfo, pyramid: &Pyramid) -> usize {
+    (2 + SPARE_CHUNKS) * chunk_bytes(info, pyramid) + COMPRESSOR_BYTES
+}
+
 pub(super) fn write(
     source: &dyn VoxelSource,
     info: &VolumeInfo,
@@ -38,9 +47,8 @@ pub(super) fn write(
 ) -> Result<()> {
     let pyramid = Pyramid::new(info);
     let layouts = super::layouts(info, pyramid.levels().iter().map(|level| level.size))?;
-    let chunk_bytes = 8 * pyramid.brick().element_product() as usize * info.voxel_bytes();
-    let spare = SPARE_CHUNKS * chunk_bytes + COMPRESSOR_BYTES;
-    let workers = Workers::new(options, spare + 2 * chunk_bytes)?;
+    let (chunk_bytes, least) = (chunk_bytes(info, &pyramid), least_ram(info, &pyramid));
+    let (workers, spare) = (Workers::new(options, least)?, least - 2 * chunk_bytes);
     let export = Export {
         info,
         row_chunks: ((workers.bytes_each - spare as u64) / (2 * chunk_bytes as u64)).min(SHARD.x.into())

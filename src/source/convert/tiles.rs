@@ -63,6 +63,11 @@ impl Stacks {
     }
 }
 
+/// For one thread, with tiles of one brick.
+pub(super) fn least_ram(info: &VolumeInfo, pyramid: &Pyramid) -> usize {
+    TILES_PER_THREAD * pyramid.padded_voxels() * info.voxel_bytes()
+}
+
 pub(super) struct Tiling<'a> {
     workers: Workers,
     pyramid: &'a Pyramid,
@@ -80,7 +85,7 @@ impl<'a> Tiling<'a> {
         options: &OpenOptions,
     ) -> Result<Self> {
         let brick_bytes = pyramid.padded_voxels() * info.voxel_bytes();
-        let workers = Workers::new(options, TILES_PER_THREAD * brick_bytes)?;
+        let workers = Workers::new(options, least_ram(info, pyramid))?;
         Ok(Self { workers, pyramid, stacks, shape, brick_bytes })
     }
 

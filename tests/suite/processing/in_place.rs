@@ -87,6 +87,9 @@ fn values_that_float32_would_round_are_not_changed_in_place() {
         (VoxelType::I32, 16_777_216.0, true),
         (VoxelType::I32, 16_777_217.0, false),
         (VoxelType::F64, 0.1, false),
+        (VoxelType::F32, 1e36, true),
+        (VoxelType::F32, f32::MIN.into(), false),
+        (VoxelType::F16, f64::INFINITY, false),
     ] {
         let (folder, mut info) = (tempfile::tempdir().unwrap(), VolumeInfo::new([9; 3], voxel_type));
         info.timepoints = 70;

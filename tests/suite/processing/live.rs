@@ -10,7 +10,7 @@ use scoria::{
 
 use super::{MIB, bytes_of, ct, gaussian, volume_of, within};
 use crate::arrays::Array;
-use crate::drawing::{SIZE, aimed, assert_same, draw, engine_with, finish, haze, render, scene_of};
+use crate::drawing::{aimed, assert_same, draw, engine_with, finish, haze, render, scene_of};
 
 #[test]
 fn a_still_view_loses_no_brick_to_a_job_or_a_new_layer() {
@@ -83,11 +83,10 @@ fn a_scene_is_saved_with_the_source_of_a_transient_layer_in_its_place() {
 fn the_budgets_that_refusals_name_will_do_with_and_without_a_view() {
     let (folder, volume) = (tempfile::tempdir().unwrap(), volume_of(&ct([70; 3])));
     let blur = within([31, 31, 31, 8, 8, 8], [gaussian(8.0)]);
-    for has_view in [false, true] {
+    for (has_view, output) in [(false, "a.scoria"), (true, "b.scoria"), (false, "c.ome.zarr")] {
         let (mut gpu, mut ram, mut refusals) = (2 * MIB, MIB / 2, 0);
         loop {
-            let (engine, path) =
-                (engine_with(None, gpu, ram), folder.path().join(format!("{has_view}.scoria")));
+            let (engine, path) = (engine_with(None, gpu, ram), folder.path().join(output));
             let _view = has_view.then(|| engine.view(&scene_of(&volume)).unwrap());
             let whole = Process::new([Operator::Threshold { min: 0.0, max: 1.0 }]);
             let mut options = scoria::ConvertOptions::default();
