@@ -118,6 +118,21 @@ vec3 face_color(uvec4 face, vec2 within) {
     return (corners * bilinear(within)).rgb;
 }
 
+vec3 cached_face_color(ivec3 first, vec2 within) {
+    mat4 corners = mat4(texelFetch(colors, first, 0), texelFetch(colors, first + ivec3(1, 0, 0), 0),
+                        texelFetch(colors, first + ivec3(0, 1, 0), 0), texelFetch(colors, first + ivec3(1, 1, 0), 0));
+    return (corners * bilinear(within)).rgb;
+}
+
+// Some samplers blend 8-bit colours in 8 bits, so that a hit would differ from a miss.
+vec3 cached_color(uint slot, vec3 within) {
+    if (!fills_cells()) {
+        return textureLod(colors, within_slot(slot, within), 0.0).rgb;
+    }
+    ivec3 first = 2 * ivec3(place_of(slot));
+    return mix(cached_face_color(first, within.xy), cached_face_color(first + ivec3(0, 0, 1), within.xy), within.z);
+}
+
 // The texture's colour, and the gradient of its displacement for one cell of level 0. A cell's own
 // corners give that gradient, so shading needs no further look-ups.
 vec3 inspect(Lookup at, out vec3 gradient) {
@@ -126,7 +141,7 @@ vec3 inspect(Lookup at, out vec3 gradient) {
     if (at.slot != NO_SLOT) {
         near_heights = face_heights(2 * ivec3(place_of(at.slot)));
         far_heights = face_heights(2 * ivec3(place_of(at.slot)) + ivec3(0, 0, 1));
-        color = textureLod(colors, within_slot(at.slot, at.within), 0.0).rgb;
+        color = cached_color(at.slot, at.within);
     } else {
         compute(at, 4u, GAP * float(1 << at.key.w) * solid.cell);
         vec3 blended = mix(face_color(near_colors, at.within.xy), face_color(far_colors, at.within.xy), at.within.z);

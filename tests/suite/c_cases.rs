@@ -5,7 +5,11 @@ use crate::installed::{ROOT, Workshop, run};
 fn run_case(program: &str, case: &str) {
     let workshop = Workshop::new();
     let flags = [&format!("-I{ROOT}/examples"), "-D_GNU_SOURCE", "-pthread", "-lm", "-lvulkan"];
-    print!("{}", run(workshop.build(format!("tests/c/{program}.c"), &flags).arg(case)));
+    let mut command = workshop.build(format!("tests/c/{program}.c"), &flags);
+    if case.contains("fragment_shader") {
+        crate::tool::rasterising(&mut command);
+    }
+    print!("{}", run(command.arg(case)));
 }
 
 macro_rules! cases {

@@ -107,7 +107,7 @@ fn the_headers_own_program_runs() {
 #[test]
 fn borrowed_puts_a_board_through_the_fractal() {
     let workshop = Workshop::new();
-    run(example(&workshop, "borrowed", &["-lvulkan"]).arg("out.ppm"));
+    run(crate::tool::rasterising(example(&workshop, "borrowed", &["-lvulkan"]).arg("out.ppm")));
     let picture = Picture::written(&workshop, "out.ppm");
     let is_board = |pixel: [u8; 3]| [[51, 115, 178], [191, 217, 242]].iter().any(|&board| near(pixel, board));
     let (board, clear) = (picture.share(is_board), picture.share(|pixel| near(pixel, [20, 23, 31])));

@@ -191,5 +191,5 @@ fn painted_surfaces_and_shadows_do_not_depend_on_the_caches() {
     assert_same_in_small_caches(&painted_ball(), 1 << 20, "painted");
     let mut misty = lit(&fractions(SIZE, waves), Mode::Dvr, ceiling(30.0));
     misty.layers[0].transfer = vec![[0.5, 0.2, 1.0, 0.3, 0.0], [1.0, 1.0, 0.3, 0.1, 0.4]];
-    assert_same_in_small_caches(&misty, 1 << 20, "shadows");
+    assert_same_in_small_caches(&misty, 850 << 10, "shadows");
 }

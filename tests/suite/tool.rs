@@ -71,3 +71,11 @@ pub fn note_skipped(reason: &str) {
     writeln!(std::io::stderr(), "{} is skipped: {reason}", std::thread::current().name().unwrap_or("a test"))
         .ok();
 }
+
+/// Readies a program that draws triangles. With vectors of 512 bits, lavapipe's rasteriser crashes whoever uses it.
+pub fn rasterising(command: &mut Command) -> &mut Command {
+    if std::env::var("LP_NATIVE_VECTOR_WIDTH").is_ok_and(|width| width == "512") {
+        command.env_remove("LP_NATIVE_VECTOR_WIDTH").env_remove("MESA_SHADER_CACHE_DIR");
+    }
+    command
+}

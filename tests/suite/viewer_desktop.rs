@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::tool::{note_skipped, scoria, succeed};
+use crate::tool::{note_skipped, rasterising, scoria, succeed};
 
 /// Only there so that a broken viewer cannot hang the suite.
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -49,7 +49,7 @@ impl Desktop {
         let number =
             BufReader::new(server.stdout.take().unwrap()).lines().next().expect("Xvfb starts").unwrap();
         let display = format!(":{number}");
-        let viewer = command
+        let viewer = rasterising(command)
             .envs([("DISPLAY", &display), ("WINIT_X11_SCALE_FACTOR", &scale.to_string())])
             .env_remove("WAYLAND_DISPLAY")
             .stderr(File::create(folder.join("stderr")).unwrap())
