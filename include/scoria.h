@@ -320,7 +320,8 @@ typedef struct scoria_engine_options {
 scoria_status scoria_engine_create(const scoria_engine_options *options, scoria_engine *engine);
 
 /* Also destroys the engine's views, readers and jobs, and waits for its work on the GPU.
-   Afterwards nothing of Scoria is left on your device. */
+   Afterwards nothing of Scoria is left on your device. Call it before the program exits: a driver
+   that is still at work can crash in its own exit handlers. */
 scoria_status scoria_engine_destroy(scoria_engine engine);
 
 typedef struct scoria_engine_info {

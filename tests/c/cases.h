@@ -12,7 +12,7 @@
     EXPECT((call) == SCORIA_ERROR_##status && strstr(scoria_last_error(), phrase))
 #define SIZED(type, ...) ((type){.struct_size = sizeof(type), __VA_ARGS__})
 #define CASE(name) \
-    if (argc == 2 && strcmp(argv[1], #name) == 0) return name(), 0
+    if (argc == 2 && strcmp(argv[1], #name) == 0) return name(), destroy_engines(), 0
 
 enum { MiB = 1 << 20, SIDE = 48, PIXEL_BYTES = 4 * SIDE * SIDE };
 
@@ -21,11 +21,20 @@ static inline void failed(const char *file, int line, const char *claim) {
     _Exit(1);
 }
 
+/* The latest ones. A program must not exit while one of them may be at work. */
+static scoria_engine engines[8];
+static unsigned engines_made;
+
+/* Those that a case has destroyed already are refused, which does no harm. */
+static inline void destroy_engines(void) {
+    for (int i = 0; i < 8; i++) (void)scoria_engine_destroy(engines[i]);
+}
+
 static inline scoria_engine make_engine(const scoria_host_device *host, uint64_t gpu_budget) {
     scoria_engine engine;
     CHECK(
         scoria_engine_create(&SIZED(scoria_engine_options, .host = host, .gpu_budget = gpu_budget), &engine));
-    return engine;
+    return engines[engines_made++ % 8] = engine;
 }
 
 static inline scoria_volume open_volume(const char *input) {

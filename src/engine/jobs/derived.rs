@@ -34,12 +34,12 @@ impl Derived {
     ) -> Result<Self> {
         let before = Self::of(hub, volume, pace)?;
         let recipe = before.recipe.then(process, in_place).map_err(|failure| failure.about(volume.name()))?;
-        if let Some(loss) = loss(&recipe.input) {
+        if let Some(voxel_type) = rounded_type(&recipe.input) {
+            let rounding = format!("operators work in float32, which keeps about 7 digits of a {voxel_type}");
             if in_place {
-                let remedy = "so the store would lose values; write the result to a new file (-o) instead";
-                return Err(Error::invalid(format!("{loss}, {remedy}")).about(volume.name()));
+                return Err(lossy(&rounding).about(volume.name()));
             }
-            tracing::warn!("{}: {loss}", recipe.input.name());
+            tracing::warn!("{}: {rounding}", recipe.input.name());
         }
         Ok(Self { recipe, ..before })
     }
@@ -57,7 +57,18 @@ impl Derived {
         Volume::derived(self, &name, &input)
     }
 
-    pub fn read_finest(&self, stack: u32, block: Block, voxels: &mut [u8]) -> Result<()> {
+    /// As [`read_finest`](Self::read_finest), for voxels that will replace those of the input.
+    pub fn read_replacement(&self, stack: u32, block: Block, voxels: &mut [u8]) -> Result<()> {
+        self.read_finest(stack, block, voxels)?;
+        let is_clamped = |bytes: &[u8; 4]| f32::from_le_bytes(*bytes).abs() >= LARGEST_FLOAT as f32;
+        if self.recipe.info.voxel_type == VoxelType::F32 && voxels.as_chunks().0.iter().any(is_clamped) {
+            let clamping = "operators take infinities, and all else beyond ±1e37, as ±1e37";
+            return Err(lossy(clamping).about(self.recipe.input.name()));
+        }
+        Ok(())
+    }
+
+    fn read_finest(&self, stack: u32, block: Block, voxels: &mut [u8]) -> Result<()> {
         self.read_box(stack, Level(0), block, voxels)
     }
 
@@ -129,29 +140,27 @@ fn convert(values: &[f32], voxel_type: VoxelType, target: &mut [u8]) {
     }
 }
 
-/// How the GPU changes some of a volume's values, if it does or may.
-fn loss(input: &Volume) -> Option<String> {
+fn lossy(cause: &str) -> Error {
+    Error::invalid(format!(
+        "{cause}, so the store would lose values; write the result to a new file (-o) instead"
+    ))
+}
+
+/// A volume's type, if the GPU's `float32` does not hold all of its values, or may not.
+fn rounded_type(input: &Volume) -> Option<VoxelType> {
     const MOST_STACKS: u32 = 64;
     let (source, info) = (input.source(), input.info());
     let top = |stack| source.summary(BrickId { stack, level: source.pyramid().coarsest(), at: UVec3::ZERO });
-    let largest = || {
-        let of_stack = |stack| top(stack).ok().flatten().map(|range| range.max.max(-range.min));
-        let is_cheap = info.stacks() <= MOST_STACKS || !source.is_distant();
-        is_cheap.then(|| (0..info.stacks()).try_fold(0.0, |most, stack| Some(of_stack(stack)?.max(most))))?
-    };
-    let is_rounded = match info.voxel_type {
-        VoxelType::F16 | VoxelType::F32 => {
-            let clamping = "operators take infinities, and all else beyond ±1e37, as ±1e37";
-            return largest().is_some_and(|largest| largest > LARGEST_FLOAT).then(|| clamping.into());
-        }
-        VoxelType::F64 => true,
+    let is_small =
+        |stack| matches!(top(stack), Ok(Some(range)) if range.max.max(-range.min) <= f64::from(1 << 24));
+    let is_exact = match info.voxel_type {
+        VoxelType::F64 => false,
         VoxelType::U32 | VoxelType::I32 | VoxelType::U64 | VoxelType::I64 => {
-            largest().is_none_or(|largest| largest > f64::from(1 << 24))
+            (info.stacks() <= MOST_STACKS || !source.is_distant()) && (0..info.stacks()).all(is_small)
         }
-        _ => false,
+        _ => true,
     };
-    is_rounded
-        .then(|| format!("operators work in float32, which keeps about 7 digits of a {}", info.voxel_type))
+    (!is_exact).then_some(info.voxel_type)
 }
 
 impl BrickSource for Derived {

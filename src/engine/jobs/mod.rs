@@ -95,7 +95,7 @@ impl Engine {
             revision.commit(
                 changed,
                 stacks,
-                &|stack, block, voxels| result.read_finest(stack, block, voxels),
+                &|stack, block, voxels| result.read_replacement(stack, block, voxels),
                 &options,
             )
         })

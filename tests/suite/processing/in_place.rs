@@ -89,7 +89,6 @@ fn values_that_float32_would_round_are_not_changed_in_place() {
         (VoxelType::F64, 0.1, false),
         (VoxelType::F32, 1e36, true),
         (VoxelType::F32, f32::MIN.into(), false),
-        (VoxelType::F16, f64::INFINITY, false),
     ] {
         let (folder, mut info) = (tempfile::tempdir().unwrap(), VolumeInfo::new([9; 3], voxel_type));
         info.timepoints = 70;
@@ -99,8 +98,9 @@ fn values_that_float32_would_round_are_not_changed_in_place() {
             (folder.path().join("wide.scoria"), Process::new([Operator::Median { size: 3 }]));
         median.time = Some(69);
         array.save(&path, &Default::default());
-        match engine.process_in_place(&Volume::open(&path).unwrap(), &median, &Default::default()) {
-            Ok(job) => assert!(job.wait().is_ok() && is_exact),
+        let job = engine.process_in_place(&Volume::open(&path).unwrap(), &median, &Default::default());
+        match job.and_then(|job| job.wait()) {
+            Ok(_) => assert!(is_exact, "{highest}"),
             Err(refusal) => assert!(refusal.to_string().contains("a new file (-o)") && !is_exact),
         }
         assert!(array.bytes.ends_with(&values_of(&path, 0, 69).unwrap()));

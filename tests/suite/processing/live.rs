@@ -83,7 +83,10 @@ fn a_scene_is_saved_with_the_source_of_a_transient_layer_in_its_place() {
 fn the_budgets_that_refusals_name_will_do_with_and_without_a_view() {
     let (folder, volume) = (tempfile::tempdir().unwrap(), volume_of(&ct([70; 3])));
     let blur = within([31, 31, 31, 8, 8, 8], [gaussian(8.0)]);
-    for (has_view, output) in [(false, "a.scoria"), (true, "b.scoria"), (false, "c.ome.zarr")] {
+    // The chunks of an OME-Zarr are larger for the second job, which is then refused once more.
+    for (has_view, output, expected) in
+        [(false, "a.scoria", 2), (true, "b.scoria", 2), (false, "c.ome.zarr", 3)]
+    {
         let (mut gpu, mut ram, mut refusals) = (2 * MIB, MIB / 2, 0);
         loop {
             let (engine, path) = (engine_with(None, gpu, ram), folder.path().join(output));
@@ -97,9 +100,9 @@ fn the_budgets_that_refusals_name_will_do_with_and_without_a_view() {
             let named: u64 = text.rsplit(' ').nth(1).and_then(|number| number.parse().ok()).expect(&text);
             *(if text.contains("RAM") { &mut ram } else { &mut gpu }) = named * MIB;
             refusals += 1;
-            assert!(refusals <= 2, "{text}");
+            assert!(refusals <= expected, "{text}");
         }
-        assert_eq!(refusals, 2);
+        assert_eq!(refusals, expected);
     }
 }
 
