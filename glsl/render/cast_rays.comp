@@ -46,7 +46,6 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
     vec3 side = brick_side();
     Crossing bricks = cross_grid(line, 1.0 / side);
     uint stack = layer.stack;
-    float longest = min(length(side) / length(line.stride), LONGEST_VISIT);
     do {
         ivec3 box;
         float end;
@@ -70,12 +69,13 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
         }
 
         bool goes = is_hindmost(box, line, found);
+        end = min(end, k + LONGEST_VISIT);
         // Waiting counts as work, or rays far apart would each take a whole pass's, one after the other.
-        work += found && !goes ? longest : 0.0;
+        float longest = subgroupMax(goes ? end - k : 0.0);
+        work += goes ? 0.0 : longest;
         if (goes) {
             Line local = line;
             local.start -= vec3(box) * side;
-            end = min(end, k + LONGEST_VISIT);
             visit(scoria_brick_(entry), level, uvec3(box + base), local, k, end);
             k = end;
         }
