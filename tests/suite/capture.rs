@@ -84,7 +84,11 @@ fn a_cold_frame_has_its_passes_labelled_and_its_objects_named() {
         return;
     }
     let capture = capture(&["render", "-o", "out.png", "--capture-frame", "0"]);
-    let passes = capture.passes();
+    let (passes, engine) = (capture.passes(), crate::drawing::engine());
+    let upload = match engine.device().kind == "software" && !engine.device().sparse {
+        true => "upload > copy staging to brick pool",
+        false => "upload > residency/upload_bricks",
+    };
     for pass in [
         "write view",
         "clear ray tally",
@@ -93,7 +97,7 @@ fn a_cold_frame_has_its_passes_labelled_and_its_objects_named() {
         "collect requests > residency/sort_caches",
         "collect requests > copy cache lines to feedback",
         "make room > residency/evict_bricks",
-        "upload > residency/upload_bricks",
+        upload,
         "update tables > residency/map_bricks",
         "copy picture to pixels",
     ] {
