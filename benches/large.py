@@ -27,12 +27,16 @@ def store_path(bench: Bench, size: Size) -> Path:
     return bench.scratch / f"scan_{shape(shrunk(bench, size))}.scoria"
 
 
-def convert_raw(bench: Bench, size: Size) -> Run:
-    raw = raw_volume(bench, size)
-    run = bench.scoria("convert", raw, store_path(bench, size))
+def convert_raw(bench: Bench, size: Size, rounds: int) -> Run:
+    """The round whose time is the median."""
+    raw, store, runs = raw_volume(bench, size), store_path(bench, size), []
+    for _ in range(rounds):
+        store.unlink(missing_ok=True)
+        os.sync()
+        runs.append(bench.scoria("convert", raw, store))
     if size != BASE:
         raw.unlink()
-    return run
+    return sorted(runs, key=lambda run: run.seconds)[rounds // 2]
 
 
 def conversion_row(name: str, size: Size, run: Run, seconds: float, output: Path) -> dict[str, Cell]:
@@ -52,12 +56,12 @@ def convert(bench: Bench) -> Table:
     table = Table(
         "Conversion",
         "Raw voxels to a pyramid on disk, each tool with its default budget. Relative time is against the "
-        "first row. ngff-zarr builds five levels, and its time leaves out Python's start. Peak RSS counts "
-        "the pages of mapped files too.",
+        f"first row. Scoria's runs are the median of {bench.rounds}. ngff-zarr builds five levels, and its "
+        "time leaves out Python's start. Peak RSS counts the pages of mapped files too.",
     )
 
     def add_scoria(size: Size) -> None:
-        run, store = convert_raw(bench, size), store_path(bench, size)
+        run, store = convert_raw(bench, size, bench.rounds), store_path(bench, size)
         table.rows.append(conversion_row("Scoria", shrunk(bench, size), run, run.seconds, store))
         if size != TENFOLD or "outofcore" not in bench.parts:
             store.unlink()
@@ -121,7 +125,7 @@ def exploration_row(name: str, run: Run, seconds: float) -> dict[str, Cell]:
 def outofcore(bench: Bench) -> Table:
     size, store = shrunk(bench, TENFOLD), store_path(bench, TENFOLD)
     if not store.exists():
-        convert_raw(bench, TENFOLD)
+        convert_raw(bench, TENFOLD, 1)
     table = Table(
         "Out of core",
         f"A store of {shape(size)} int16 voxels ({raw_bytes(size) / 1e9:.3g} GB), "

@@ -80,15 +80,35 @@ pub(super) fn place_in(grid: UVec3, index: u64) -> UVec3 {
 
 /// Fills all of `to`, repeating the nearest voxel of `from` where it reaches outside.
 pub(crate) fn copy_padded(from: Block, source: &[u8], to: Block, target: &mut [u8], voxel_bytes: usize) {
-    let shared = to.within(from);
-    let before = (shared.start.x - to.start.x) as usize * voxel_bytes;
-    let length = shared.size.x as usize * voxel_bytes;
-    for (row, target) in to.rows().zip(target.chunks_exact_mut(to.size.x as usize * voxel_bytes)) {
-        let nearest = row.clamp(from.start, from.end() - 1);
-        let source = &source[from.index(nearest) * voxel_bytes..][..length];
-        target[before..before + length].copy_from_slice(source);
-        repeat(&source[..voxel_bytes], &mut target[..before]);
-        repeat(&source[length - voxel_bytes..], &mut target[before + length..]);
+    copy_padded_row(from, source, &[to], target, voxel_bytes);
+}
+
+/// The same for blocks that differ only in where they start along x, into one target after the other. That
+/// reads `source` in long runs, which is far faster than a block at a time.
+pub(super) fn copy_padded_row(
+    from: Block,
+    source: &[u8],
+    to: &[Block],
+    targets: &mut [u8],
+    voxel_bytes: usize,
+) {
+    let bytes = |voxels: i32| voxels as usize * voxel_bytes;
+    let span = |to: &Block| {
+        let shared = to.within(from);
+        [shared.start.x - from.start.x, shared.start.x - to.start.x, shared.size.x as i32].map(bytes)
+    };
+    let spans: Vec<_> = to.iter().map(span).collect();
+    let (row_bytes, block_bytes) = (to[0].size.x as usize * voxel_bytes, to[0].voxels() * voxel_bytes);
+    for (row, offset) in to[0].rows().zip((0..).step_by(row_bytes)) {
+        let nearest = row.with_x(from.start.x).clamp(from.start, from.end() - 1);
+        let source = &source[from.index(nearest) * voxel_bytes..];
+        for (place, &[skipped, before, length]) in spans.iter().enumerate() {
+            let source = &source[skipped..][..length];
+            let target = &mut targets[place * block_bytes + offset..][..row_bytes];
+            target[before..before + length].copy_from_slice(source);
+            repeat(&source[..voxel_bytes], &mut target[..before]);
+            repeat(&source[length - voxel_bytes..], &mut target[before + length..]);
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use super::downsample::downsample;
 use super::summarize::summarize;
 use super::tiles::{Shape, Stacks, Tile, Tiling};
 use crate::error::Result;
-use crate::source::block::{Block, Buffer, copy_padded, copy_shared};
+use crate::source::block::{Block, Buffer, copy_padded_row, copy_shared};
 use crate::source::file::NamedFile;
 use crate::source::flat::Flat;
 use crate::source::staged::Staged;
@@ -21,6 +21,8 @@ use crate::source::{BrickSource, OpenOptions, Region, VoxelSource, read_box};
 use crate::volume::{BrickBox, BrickId, Level, Pyramid, Summary, VolumeInfo};
 
 const BATCH_BYTES_MAX: usize = 512 << 10;
+/// The bricks that are cut out of a tile together, as far as they stay in a core's own cache.
+const RUN_BYTES: usize = 512 << 10;
 
 /// Writes the voxels of `source` to `output` as the volume that `info` describes.
 pub(in crate::source) fn build_store(
@@ -80,7 +82,7 @@ struct Pass<'a> {
 #[derive(Default)]
 struct Scratch {
     tile: Buffer,
-    brick: Buffer,
+    bricks: Buffer,
     halved: Buffer,
     batch: Batch,
 }
@@ -140,16 +142,16 @@ impl<'a> Builder<'a> {
         let voxels = scratch.tile.bytes(held.voxels() * voxel_bytes);
         self.read(pass, tile.stack, held, voxels)?;
 
-        let padded = scratch.brick.bytes(pyramid.padded_voxels() * voxel_bytes);
-        for at in tile.bricks.places() {
-            let brick = BrickId { stack: tile.stack, level: pass.level, at };
-            copy_padded(held, voxels, Block::padded_brick(pyramid, at), padded, voxel_bytes);
-            let summary = self.with_finer_ranges(brick, summarize(info, padded))?;
-            self.writer.add(&mut scratch.batch, brick, summary, padded);
-            // A job may have to pause here, and leave the cores to a view.
-            pass.stage.advance(0)?;
-            if scratch.batch.pending() >= BATCH_BYTES_MAX.min(self.tiling.tile_bytes() / 2) {
-                self.writer.flush(&mut scratch.batch)?;
+        let brick_bytes = pyramid.padded_voxels() * voxel_bytes;
+        let places: Vec<_> = tile.bricks.places().collect();
+        let rows = places.chunks(tile.bricks.size.x as usize);
+        for run in rows.flat_map(|row| row.chunks(RUN_BYTES.div_ceil(brick_bytes))) {
+            let blocks: Vec<_> = run.iter().map(|&at| Block::padded_brick(pyramid, at)).collect();
+            let bricks = scratch.bricks.bytes(run.len() * brick_bytes);
+            copy_padded_row(held, voxels, &blocks, bricks, voxel_bytes);
+            for (&at, padded) in run.iter().zip(bricks.chunks_exact(brick_bytes)) {
+                let brick = BrickId { stack: tile.stack, level: pass.level, at };
+                self.add_brick(pass, brick, padded, &mut scratch.batch)?;
             }
         }
         self.writer.flush(&mut scratch.batch)?;
@@ -163,6 +165,17 @@ impl<'a> Builder<'a> {
             coarser.write(&self.in_scratch(tile.stack, Level(pass.level.0 + 1), part), halved)?;
         }
         pass.stage.advance(changed.voxels() * voxel_bytes)
+    }
+
+    fn add_brick(&self, pass: &Pass, brick: BrickId, padded: &[u8], batch: &mut Batch) -> Result<()> {
+        let summary = self.with_finer_ranges(brick, summarize(self.info, padded))?;
+        self.writer.add(batch, brick, summary, padded);
+        // A job may have to pause here, and leave the cores to a view.
+        pass.stage.advance(0)?;
+        if batch.pending() >= BATCH_BYTES_MAX.min(self.tiling.tile_bytes() / 2) {
+            self.writer.flush(batch)?;
+        }
+        Ok(())
     }
 
     /// Widens a brick's range by those of the finer bricks that it covers.
