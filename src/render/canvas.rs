@@ -23,8 +23,9 @@ const HOST_DEPTH_BINDING: u32 = 5;
 const RAY_RESULT_BINDING: u32 = 6;
 const TRANSFER_BINDING: u32 = 7;
 
-/// Pixels between scouting rays: well below the size of a brick on screen.
-const SCOUT_SPACING: u32 = 8;
+/// Pixels between scouting rays: half of a brick whose voxels are as large as pixels. Rays so far apart
+/// share no work, and cost several times what others do.
+const SCOUT_SPACING: u32 = 16;
 
 /// With the bound on each ray's work, this keeps short of GPU watchdogs, which time whole submissions.
 const TILES_PER_SUBMISSION: u32 = 4096;
