@@ -12,11 +12,11 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use zarrs::array::{ArrayMetadata, ArrayToBytesCodecTraits, BytesRepresentation, CodecOptions};
 
+use super::bounded::{CHUNK_BYTES_MAX, bound};
 use super::node::{Node, Version};
 use crate::source::file::size_text;
 use crate::volume::VoxelType;
 
-const CHUNK_BYTES_MAX: u64 = 4 << 30;
 const INDEX_BYTES_MAX: u64 = 256 << 20;
 pub(super) const INDEX_ENTRY_BYTES: u64 = 16;
 
@@ -50,7 +50,6 @@ pub(super) struct Codecs {
     shape: Vec<NonZero<u64>>,
     /// Of the decoded values.
     pub bytes: u64,
-    is_zstd: bool,
 }
 
 impl Array {
@@ -144,12 +143,11 @@ impl Codecs {
 
     fn new(mut metadata: Value, codecs: &[Value], shape: &[u64], bytes: u64) -> Result<Self> {
         metadata["codecs"] = codecs.into();
+        bound(&mut metadata["codecs"]);
         let metadata = serde_json::from_value(metadata).map_err(|cause| format!("bad metadata: {cause}"))?;
         let zarrs = zarrs::array::Array::new_with_metadata(Arc::new(()), "/", ArrayMetadata::V3(metadata))
             .map_err(unsupported)?;
-        let outermost = codecs.iter().rfind(|codec| codec["name"] != "crc32c");
-        let is_zstd = outermost.is_some_and(|codec| codec["name"] == "zstd");
-        Ok(Self { zarrs, shape: shape.iter().copied().filter_map(NonZero::new).collect(), bytes, is_zstd })
+        Ok(Self { zarrs, shape: shape.iter().copied().filter_map(NonZero::new).collect(), bytes })
     }
 
     /// More than any codec makes of a chunk.
@@ -159,11 +157,6 @@ impl Codecs {
 
     /// Gives little-endian values.
     pub fn decode(&self, encoded: Vec<u8>) -> Result<Vec<u8>> {
-        // The decoder would allocate whatever a damaged frame claims to hold.
-        let claimed = || zstd::zstd_safe::get_frame_content_size(&encoded).ok().flatten();
-        if self.is_zstd && claimed().is_some_and(|claimed| claimed > self.encoded_bytes_max()) {
-            return Err("it holds more than the metadata says".into());
-        }
         let (zarrs, options) = (&self.zarrs, CodecOptions::default().with_concurrent_target(1));
         let decoded = (zarrs.codecs())
             .decode(Cow::Owned(encoded), &self.shape, zarrs.data_type(), zarrs.fill_value(), &options)

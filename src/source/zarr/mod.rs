@@ -5,6 +5,7 @@
 
 mod array;
 mod axes;
+mod bounded;
 mod chunks;
 pub(super) mod describe;
 mod gather;
