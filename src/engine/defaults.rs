@@ -115,7 +115,7 @@ impl Layer {
         } else {
             let own = info.channel_info.get(channel as usize).and_then(|channel| channel.color);
             let tint = TINTS.get(channel as usize).filter(|_| (2..=MOST_LAYERS).contains(&info.channels));
-            let [values, rim] = Values::read_with_rim(&**volume.source(), stack)?;
+            let [values, rim] = Values::read_with_rim(volume, stack)?;
             let (transfer, iso) = transfer(&values, &rim, is_flat);
             let transfer = if mode == Mode::Iso { vec![[iso, 0.95, 0.88, 0.76, 1.0]] } else { transfer };
             (tinted(transfer, own.or(tint.copied())), iso)
@@ -172,7 +172,7 @@ fn label_transfer() -> Vec<TransferPoint> {
 
 /// From blue through white to red, over most of a channel's values.
 fn paint_transfer(volume: &Volume, channel: u32, time: u32) -> Result<Vec<TransferPoint>> {
-    let values = Values::read(&**volume.source(), volume.info().stack(channel, time)?)?;
+    let values = Values::read(volume, volume.info().stack(channel, time)?)?;
     let [low, high] = [0.01, 0.99].map(|share| values.quantile(share));
     Ok(vec![
         [low, 0.2, 0.35, 0.85, 1.0],

@@ -1,8 +1,8 @@
 //! The spread of a volume's values, estimated from a coarse level.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::render::Layer;
-use crate::source::BrickSource;
+use crate::source::Volume;
 use crate::volume::{BrickId, Level, VolumeInfo, places};
 
 /// The most bricks that are read, whatever the volume's size.
@@ -20,10 +20,10 @@ pub struct Histogram {
 }
 
 impl Layer {
-    /// Reads a few coarse bricks, and sorts their values into from 1 to 65,536 bins.
+    /// Reads a few coarse bricks, and sorts their values into from 1 to 65,536 bins. Damaged bricks are
+    /// left out with a warning, unless all are.
     pub fn histogram(&self, bins: usize) -> Result<Histogram> {
-        let values =
-            Values::read(&**self.volume.source(), self.volume.info().stack(self.channel, self.time)?)?;
+        let values = Values::read(&self.volume, self.volume.info().stack(self.channel, self.time)?)?;
         let (range, bins) = ([0.0, 1.0].map(|share| values.quantile(share)), bins.clamp(1, 1 << 16));
         Ok(Histogram { range, counts: values.count(range, bins) })
     }
@@ -33,20 +33,26 @@ impl Layer {
 pub(super) struct Values(Vec<f64>);
 
 impl Values {
-    pub fn read(source: &dyn BrickSource, stack: u32) -> Result<Self> {
-        Self::read_with_rim(source, stack).map(|[whole, _]| whole)
+    pub fn read(volume: &Volume, stack: u32) -> Result<Self> {
+        Self::read_with_rim(volume, stack).map(|[whole, _]| whole)
     }
 
     /// Those of the whole volume, and those on its faces.
-    pub fn read_with_rim(source: &dyn BrickSource, stack: u32) -> Result<[Self; 2]> {
+    pub fn read_with_rim(volume: &Volume, stack: u32) -> Result<[Self; 2]> {
+        let source = volume.source();
         let (info, pyramid) = (source.info(), source.pyramid());
         let level: Level = pyramid.finest_within(BRICKS);
         let (shape, brick, padded) = (pyramid.level(level), pyramid.brick(), pyramid.padded());
         let (mut values, mut voxels) = (Vec::new(), vec![0; pyramid.padded_voxels() * info.voxel_bytes()]);
-        let mut rim = Vec::new();
-        source.prepare(&places(shape.bricks).map(|at| BrickId { stack, level, at }).collect::<Vec<_>>())?;
-        for at in places(shape.bricks) {
-            source.read(BrickId { stack, level, at }, &mut voxels)?;
+        let (mut rim, mut damage) = (Vec::new(), None);
+        let tolerate = |failure: Error| if volume.is_damage(&failure) { Ok(failure) } else { Err(failure) };
+        let bricks: Vec<_> = places(shape.bricks).map(|at| BrickId { stack, level, at }).collect();
+        source.prepare(&bricks).err().map(tolerate).transpose()?;
+        for id @ BrickId { at, .. } in bricks {
+            if let Err(failure) = source.read(id, &mut voxels) {
+                damage.get_or_insert(tolerate(failure)?);
+                continue;
+            }
             for own in places((shape.size - at * brick).min(brick)) {
                 let (voxel, place) = (own + pyramid.apron(), at * brick + own);
                 let offset =
@@ -57,6 +63,11 @@ impl Values {
                     rim.push(value);
                 }
             }
+        }
+        match damage {
+            Some(damage) if values.is_empty() => return Err(damage),
+            Some(damage) => tracing::warn!("{damage}; the spread of values is judged without it"),
+            None => {}
         }
         Ok([values, rim].map(|mut values| {
             values.retain(|value| value.abs() < 1e300);

@@ -15,7 +15,7 @@ use super::store::Store;
 use super::{
     BrickSource, ConvertOptions, OpenOptions, Recipe, VoxelSource, cache, convert, is_generator, public_name,
 };
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::volume::{LevelShape, VolumeInfo};
 
 /// An open volume. Clones are cheap and refer to the same voxels.
@@ -102,6 +102,14 @@ impl Volume {
     pub(crate) fn is_stored(&self) -> bool {
         let is_graph = matches!(self.recipe(), Some(Recipe::Graph(..)));
         self.input.is_some() || is_graph && self.parts().all(Self::is_stored)
+    }
+
+    /// Whether a failed read spoils only its own brick, and for good. A program's own source, a job or a
+    /// server may do better at the next try.
+    pub(crate) fn is_damage(&self, failure: &Error) -> bool {
+        let lasts =
+            failure.kind() == ErrorKind::Data || failure.kind() == ErrorKind::Io && !self.source.is_distant();
+        lasts && self.is_stored()
     }
 
     /// Whether it is made from a volume that has changed. If so, it and all in between drop what they keep.

@@ -8,7 +8,7 @@ use glam::UVec3;
 
 use super::cells;
 use super::texels::{SlotShape, TexelCode};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::source::{BrickSource, Volume};
 use crate::volume::{BrickId, Level, Summary, places};
 
@@ -88,8 +88,7 @@ pub(crate) struct Feed {
     pub source: Arc<dyn BrickSource>,
     pub code: TexelCode,
     pub slot: SlotShape,
-    /// Whether it reads a file. A program's own source, or a job, may do better at the next try.
-    is_stored: bool,
+    volume: Volume,
     /// Whether its bricks take turns on the GPU, where a guess would hold up what is wanted.
     pub is_transient: bool,
     load_nanoseconds: AtomicU64,
@@ -103,7 +102,7 @@ impl Feed {
             slot: SlotShape::new(source.pyramid(), code.format),
             code,
             source,
-            is_stored: volume.is_stored(),
+            volume: volume.clone(),
             is_transient: volume.origin().is_some(),
             load_nanoseconds: 0.into(),
         }
@@ -203,9 +202,7 @@ impl Feed {
 
     /// Keeps a failure that spoils only its own brick, and passes on one that may go away.
     fn damage(&self, failure: Error) -> Result<Error> {
-        let lasts =
-            failure.kind() == ErrorKind::Data || failure.kind() == ErrorKind::Io && !self.source.is_distant();
-        if self.is_stored && lasts { Ok(failure) } else { Err(failure) }
+        if self.volume.is_damage(&failure) { Ok(failure) } else { Err(failure) }
     }
 
     fn brick(&self, brick: BrickId, voxels: &mut Vec<u8>) -> Result<Loaded> {

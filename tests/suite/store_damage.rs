@@ -156,4 +156,12 @@ fn a_corrupt_brick_is_reported_and_left_out_and_the_rest_is_drawn() {
     scene.save(folder.path().join("broken.json")).unwrap();
     fail(folder.path(), &["render", "broken.json", "-o", "rest.png"], 1, &["is corrupt", "lacks that brick"]);
     assert!(folder.path().join("rest.png").exists());
+
+    // Without a scene, the transfer function is chosen from these same bricks.
+    let mut bytes = StoreFile::read(&path);
+    bytes.bytes[content] ^= 1;
+    fs::write(folder.path().join("bare.scoria"), &bytes.bytes).unwrap();
+    let args = ["render", "bare.scoria", "--size", "96x96", "-o", "bare.png"];
+    fail(folder.path(), &args, 1, &["is corrupt", "lacks that brick"]);
+    assert!(folder.path().join("bare.png").exists());
 }
