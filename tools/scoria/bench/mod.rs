@@ -15,7 +15,7 @@ mod table;
 mod timeline;
 mod tour;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::engine_args::DrawArgs;
 use crate::outcome::Outcome;
@@ -41,8 +41,8 @@ pub struct Args {
     #[arg(long, value_name = "NAME", conflicts_with = "orbit")]
     scenario: Option<Scenario>,
     /// How long a soak lasts
-    #[arg(long, value_name = "N", default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..))]
-    minutes: u32,
+    #[arg(long, value_name = "N", default_value = "30", value_parser = soak::parse_minutes)]
+    minutes: Duration,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,

@@ -15,6 +15,8 @@ use crate::outcome::{Failure, Outcome};
 
 const PERIODS: u32 = 10;
 const REGION_SIDE: u32 = 64;
+/// In less time, drivers are still compiling shaders, and growth says nothing.
+const LONG_ENOUGH: Duration = Duration::from_secs(10 * 60);
 
 struct Soak {
     engine: Engine,
@@ -38,7 +40,7 @@ pub fn run(args: &Args) -> Outcome {
     let (first, begun) = (soak.picture_at_home()?, Instant::now());
     let (mut periods, mut steps) = (Vec::new(), 0u64);
     for period in 1..=PERIODS {
-        while begun.elapsed() < Duration::from_secs(60) * args.minutes / PERIODS * period {
+        while begun.elapsed() < args.minutes / PERIODS * period {
             soak.step()?;
             steps += 1;
         }
@@ -48,7 +50,31 @@ pub fn run(args: &Args) -> Outcome {
         periods.push(soak.sample(begun, steps));
     }
     let column = |key: &String| json!({ key: Vec::from_iter(periods.iter().map(|period| &period[key])) });
-    print_keys(&Vec::from_iter(periods[0].as_object().into_iter().flat_map(Map::keys).map(column)), args.json)
+    print_keys(
+        &Vec::from_iter(periods[0].as_object().into_iter().flat_map(Map::keys).map(column)),
+        args.json,
+    )?;
+    let beside_cache =
+        |period: &Value| Some(period["resident_mib"].as_u64()?.saturating_sub(period["ram_mib"].as_u64()?));
+    match growth(&Vec::from_iter(periods.iter().filter_map(beside_cache))) {
+        Some([early, late]) if args.minutes >= LONG_ENOUGH => {
+            Err(Failure::new(format!("the memory beside the RAM cache has grown from {early} to {late} MiB")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn parse_minutes(text: &str) -> Result<Duration, String> {
+    let minutes = text.parse::<f64>().ok().filter(|minutes| (0.001..=1e6).contains(minutes));
+    let problem = "expected minutes from 0.001 to 1000000, such as 30 or 0.5";
+    minutes.map(|minutes| Duration::from_secs_f64(60.0 * minutes)).ok_or_else(|| problem.into())
+}
+
+/// The most of the first half and the least of the last third, if that is over a tenth more.
+fn growth(samples: &[u64]) -> Option<[u64; 2]> {
+    let early = *samples[..samples.len() / 2].iter().max()?;
+    let late = *samples[samples.len() - samples.len() / 3..].iter().min()?;
+    (late > early + early / 10).then_some([early, late])
 }
 
 impl Soak {
@@ -164,4 +190,16 @@ fn small_scene(volume: &Volume) -> Outcome<Scene> {
 fn resident_kib() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?.split_whitespace().next()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::growth;
+
+    #[test]
+    fn a_steady_rise_is_growth_and_noise_is_not() {
+        assert_eq!(growth(&[200, 210, 220, 230, 240, 250, 260, 270, 280, 290]), Some([240, 270]));
+        assert_eq!(growth(&[150, 210, 200, 230, 190, 280, 200, 290, 220, 270]), None);
+        assert_eq!(growth(&[]), None);
+    }
 }
