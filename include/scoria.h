@@ -60,6 +60,11 @@
    every call but scoria_version and scoria_last_error is refused with SCORIA_ERROR_INVALID. Never
    call Scoria while you hold a lock that one of your callbacks takes.
 
+   SIGNALS
+   On Unix, the first read of a store or of the disk cache installs a SIGBUS handler, so that a file
+   that is cut short gives an error. It passes all other faults on to the handler before it. A
+   handler that you install later should do the same.
+
    VULKAN
    The Vulkan types here are those of vulkan.h, which you may include before, after or not at all. */
 

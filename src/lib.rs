@@ -23,6 +23,7 @@
 //! | work on files, without a device | [`inspect`], [`convert`], [`verify`] |
 //!
 //! Later versions may add fields to most structs. Make one by its constructor or `default`, then set its fields.
+//! The API names no other crate but serde 1, whose traits the parts of a scene file have.
 //!
 //! The default features build the `scoria` tool too. A program needs none of them, or only `remote` for URLs.
 
@@ -47,7 +48,7 @@ pub use engine::{
     Statistics, View,
 };
 pub use error::{Error, ErrorKind, Result};
-pub use gpu::{DeviceFeature, DeviceInfo, HostDevice, HostQueue, QueueLock, devices};
+pub use gpu::{DeviceFeature, DeviceInfo, DeviceKind, HostDevice, HostQueue, QueueLock, devices};
 pub use implicit::{Form, Pattern, Polyhedron, Shape, Surface, Texture, TextureReport};
 pub use process::{ChannelMeasurement, Kernel, Operator, Process, VoxelBox, WholeNumbers};
 pub use render::{

@@ -15,8 +15,8 @@ use crate::error::{Error, Result};
 pub struct DeviceInfo {
     /// The device's own name.
     pub name: String,
-    /// `discrete`, `integrated`, `virtual`, `software` or `other`.
-    pub kind: &'static str,
+    /// Whether it is a GPU, and of which kind.
+    pub kind: DeviceKind,
     /// The driver's name and version.
     pub driver: String,
     /// The size of the largest device-local heap.
@@ -25,6 +25,45 @@ pub struct DeviceInfo {
     pub sparse: bool,
     /// Why Scoria cannot run on it, if it cannot.
     pub unusable: Option<String>,
+}
+
+/// What a device is. Kinds are ordered, with the one that is usually fastest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum DeviceKind {
+    /// A GPU with memory of its own.
+    Discrete,
+    /// A GPU that shares the host's memory.
+    Integrated,
+    /// A GPU as a virtual machine sees it.
+    Virtual,
+    /// None of the others.
+    Other,
+    /// A driver that runs on the host's cores.
+    Software,
+}
+
+impl DeviceKind {
+    /// `discrete`, `integrated`, `virtual`, `other` or `software`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Discrete => "discrete",
+            Self::Integrated => "integrated",
+            Self::Virtual => "virtual",
+            Self::Other => "other",
+            Self::Software => "software",
+        }
+    }
+
+    fn of(kind: vk::PhysicalDeviceType) -> Self {
+        match kind {
+            vk::PhysicalDeviceType::DISCRETE_GPU => Self::Discrete,
+            vk::PhysicalDeviceType::INTEGRATED_GPU => Self::Integrated,
+            vk::PhysicalDeviceType::VIRTUAL_GPU => Self::Virtual,
+            vk::PhysicalDeviceType::CPU => Self::Software,
+            _ => Self::Other,
+        }
+    }
 }
 
 /// Lists the Vulkan devices. A device's place in the list is its number.
@@ -45,12 +84,7 @@ impl Adapter {
     /// The device with the given number, or else the most capable one.
     pub fn choose(instance: &Instance, number: Option<usize>) -> Result<Self> {
         let mut all = Self::all(instance)?;
-        let rank = |adapter: &Self| {
-            let kind = ["discrete", "integrated", "virtual", "other"]
-                .iter()
-                .position(|&kind| kind == adapter.info.kind);
-            (adapter.info.unusable.is_some(), kind.unwrap_or(usize::MAX), !adapter.info.sparse)
-        };
+        let rank = |Self { info, .. }: &Self| (info.unusable.is_some(), info.kind, !info.sparse);
         let number = number.or_else(|| (0..all.len()).min_by_key(|&number| rank(&all[number]))).unwrap_or(0);
         if number >= all.len() {
             let count = all.len();
@@ -110,7 +144,7 @@ impl Adapter {
         let local = |heap: &&vk::MemoryHeap| heap.flags.contains(vk::MemoryHeapFlags::DEVICE_LOCAL);
         let info = DeviceInfo {
             name: text(properties.device_name_as_c_str()),
-            kind: kind_name(properties.device_type),
+            kind: DeviceKind::of(properties.device_type),
             driver: format!(
                 "{} {}",
                 text(driver.driver_name_as_c_str()),
@@ -155,14 +189,4 @@ impl Adapter {
 
 fn text<E>(name: Result<&CStr, E>) -> String {
     name.map(|name| name.to_string_lossy().into_owned()).unwrap_or_default()
-}
-
-fn kind_name(kind: vk::PhysicalDeviceType) -> &'static str {
-    match kind {
-        vk::PhysicalDeviceType::DISCRETE_GPU => "discrete",
-        vk::PhysicalDeviceType::INTEGRATED_GPU => "integrated",
-        vk::PhysicalDeviceType::VIRTUAL_GPU => "virtual",
-        vk::PhysicalDeviceType::CPU => "software",
-        _ => "other",
-    }
 }

@@ -8,7 +8,8 @@ use gpu_allocator::vulkan::AllocationScheme;
 
 use super::check::Check;
 use super::device::Device;
-use super::memory::{Memory, MemoryDesc, Purpose};
+use super::heap::Purpose;
+use super::memory::{Memory, MemoryDesc};
 use crate::error::Result;
 
 /// Where a buffer lives.

@@ -13,7 +13,6 @@ use glam::UVec3;
 use super::bindings::BindingSet;
 use super::buffer::Buffer;
 use super::check::Check;
-use super::copies::Patch;
 use super::device::Device;
 use super::image::ImageView;
 use super::pipeline::Pipeline;
@@ -84,30 +83,6 @@ impl Commands<'_> {
         self.labelled(format_args!("clear {}", buffer.name), || unsafe {
             self.device.raw().cmd_fill_buffer(self.raw, buffer.raw, bytes.start, bytes.end - bytes.start, 0)
         });
-    }
-
-    /// Copies as much of the start of `from` as both buffers hold.
-    pub fn copy(&self, from: &Buffer, to: &Buffer) {
-        self.copy_start(from, to, u64::MAX);
-    }
-
-    /// As [`copy`](Self::copy), but no more than `most_bytes`.
-    pub fn copy_start(&self, from: &Buffer, to: &Buffer, most_bytes: u64) {
-        self.copy_into(from, to, 0..from.size().min(to.size()).min(most_bytes));
-    }
-
-    /// Fills some bytes of `to` with the start of `from`.
-    pub fn copy_into(&self, from: &Buffer, to: &Buffer, bytes: std::ops::Range<u64>) {
-        self.copy_runs(from, to, [[0, bytes.start, bytes.end - bytes.start]]);
-    }
-
-    /// Copies an image's texels, rows packed, into a buffer that holds them.
-    pub fn copy_image(&self, from: &ImageView, size: UVec3, to: &Buffer) {
-        self.read_patches(
-            from,
-            to,
-            &[Patch { corner: UVec3::ZERO, size, offset: 0, pitch: size.truncate() }],
-        );
     }
 
     /// Brings a new image into the layout that it keeps.

@@ -1,4 +1,4 @@
-//! Copies of parts of buffers and images. A software device does them far faster than a shader would.
+//! Copies between buffers and images. A software device does them far faster than a shader would.
 
 use ash::vk::{self, ImageLayout as Layout};
 use glam::{UVec2, UVec3};
@@ -18,6 +18,30 @@ pub(crate) struct Patch {
 }
 
 impl Commands<'_> {
+    /// Copies as much of the start of `from` as both buffers hold.
+    pub fn copy(&self, from: &Buffer, to: &Buffer) {
+        self.copy_start(from, to, u64::MAX);
+    }
+
+    /// As [`copy`](Self::copy), but no more than `most_bytes`.
+    pub fn copy_start(&self, from: &Buffer, to: &Buffer, most_bytes: u64) {
+        self.copy_into(from, to, 0..from.size().min(to.size()).min(most_bytes));
+    }
+
+    /// Fills some bytes of `to` with the start of `from`.
+    pub fn copy_into(&self, from: &Buffer, to: &Buffer, bytes: std::ops::Range<u64>) {
+        self.copy_runs(from, to, [[0, bytes.start, bytes.end - bytes.start]]);
+    }
+
+    /// Copies an image's texels, rows packed, into a buffer that holds them.
+    pub fn copy_image(&self, from: &ImageView, size: UVec3, to: &Buffer) {
+        self.read_patches(
+            from,
+            to,
+            &[Patch { corner: UVec3::ZERO, size, offset: 0, pitch: size.truncate() }],
+        );
+    }
+
     /// Copies runs of bytes, each given as its place in `from`, its place in `to` and its length.
     pub fn copy_runs(&self, from: &Buffer, to: &Buffer, runs: impl IntoIterator<Item = [u64; 3]>) {
         let region =

@@ -9,8 +9,8 @@ use ash::vk;
 use super::adapter::{Adapter, DeviceInfo};
 use super::borrowed::{HostDevice, QueueLock};
 use super::check::{Check, unsupported};
+use super::heap::{Heap, Ledger};
 use super::instance::Instance;
-use super::memory::Heap;
 use super::roles::{self, QueueOffer, Role};
 use crate::error::Result;
 
@@ -118,6 +118,10 @@ impl Device {
 
     pub fn limits(&self) -> &vk::PhysicalDeviceLimits {
         &self.adapter.properties.limits
+    }
+
+    pub fn ledger(&self) -> Ledger {
+        self.heap.lock().1
     }
 
     pub fn largest_allocation(&self) -> u64 {

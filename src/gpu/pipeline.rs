@@ -9,7 +9,6 @@ use ash::vk;
 use super::bindings::BindingLayout;
 use super::check::{Check, unsupported};
 use super::device::Device;
-use super::pipeline_cache::PipelineCache;
 use crate::error::Result;
 
 /// The push constants that every pipeline has room for.
@@ -81,15 +80,13 @@ pub(crate) struct Pipeline {
 }
 
 impl Pipeline {
-    /// A finished pipeline that the cache does not keep.
-    pub fn new(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
-        let pipeline = Self::begin(cache, desc)?;
-        pipeline.finish().map(|_| pipeline)
-    }
-
     /// The cache must outlive every call to [`finish`](Self::finish).
-    pub(super) fn begin(cache: &PipelineCache, desc: &PipelineDesc<'_>) -> Result<Self> {
-        let (device, name) = (&cache.device, desc.shader.name);
+    pub(super) fn begin(
+        device: &Arc<Device>,
+        cache: vk::PipelineCache,
+        desc: &PipelineDesc<'_>,
+    ) -> Result<Self> {
+        let name = desc.shader.name;
         desc.check_limits(device.limits())?;
         let sets: Vec<_> = desc.sets.iter().map(|set| set.raw).collect();
         let push =
@@ -101,7 +98,7 @@ impl Pipeline {
         device.name(layout, name);
         let order = Order {
             device: device.clone(),
-            cache: cache.raw,
+            cache,
             layout,
             name,
             code: bytemuck::pod_collect_to_vec(desc.shader.spirv),

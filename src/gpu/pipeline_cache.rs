@@ -18,8 +18,8 @@ use crate::error::Result;
 const TAG: &[u8] = b"scoria pipelines 1\n";
 
 pub(crate) struct PipelineCache {
-    pub(super) device: Arc<Device>,
-    pub(super) raw: vk::PipelineCache,
+    device: Arc<Device>,
+    raw: vk::PipelineCache,
     path: Option<PathBuf>,
     loaded: Vec<u8>,
     made: HashMap<(&'static str, Vec<u32>), Arc<Pipeline>>,
@@ -48,9 +48,15 @@ impl PipelineCache {
         if let Some(pipeline) = self.made.get(&key) {
             return Ok(pipeline.clone());
         }
-        let pipeline = Arc::new(Pipeline::begin(self, desc)?);
+        let pipeline = Arc::new(Pipeline::begin(&self.device, self.raw, desc)?);
         self.made.insert(key, pipeline.clone());
         Ok(pipeline)
+    }
+
+    /// A finished pipeline that the cache does not keep.
+    pub fn make(&self, desc: &PipelineDesc<'_>) -> Result<Pipeline> {
+        let pipeline = Pipeline::begin(&self.device, self.raw, desc)?;
+        pipeline.finish().map(|_| pipeline)
     }
 }
 

@@ -9,8 +9,9 @@ use gpu_allocator::vulkan::AllocationScheme;
 
 use super::check::unsupported;
 use super::device::Device;
+use super::heap::Purpose;
 use super::image::{ImageDesc, ImageHandle, ImageView, extent};
-use super::memory::{Memory, MemoryDesc, Purpose};
+use super::memory::{Memory, MemoryDesc};
 use super::queues::{Queues, Ticket};
 use crate::error::Result;
 

@@ -20,7 +20,7 @@ pub(crate) use cost::Cost;
 pub use kernel::Kernel;
 pub use operator::{Operator, Process, VoxelBox};
 pub(crate) use probe::Probes;
-pub(crate) use recipe::{Plan, Recipe};
+pub(crate) use recipe::{Plan, Recipe, tile_values};
 pub(crate) use sweep::{Program, Sweep};
 pub use tally::{ChannelMeasurement, WholeNumbers};
 pub(crate) use tally::{Tally, narrow_values};

@@ -6,7 +6,7 @@
 use glam::UVec3;
 
 use super::sweep::{Program, Sweep, UNFINISHED};
-use super::{Operator, Process, Tiles, VoxelBox};
+use super::{Operator, Process, VoxelBox};
 use crate::error::{Error, Result};
 use crate::source::{Block, Volume};
 use crate::stream::{TexelCode, TexelFormat};
@@ -172,8 +172,14 @@ impl Recipe {
         let halo: UVec3 = self.steps.iter().flat_map(sweeps).map(|sweep| sweep.halo).sum();
         let size = (self.pyramid.level(level).size.min(UVec3::splat(LEAST_SIDE)) + 2 * halo).min(input.size);
         // It starts at a whole quad.
-        Tiles::needed(Block::whole(size + 3 * UVec3::X))
+        tile_values(Block::whole(size + 3 * UVec3::X))
     }
+}
+
+/// The values that a tile takes.
+pub(crate) fn tile_values(tile: Block) -> u128 {
+    let size = tile.size.with_x(tile.size.x.next_multiple_of(4));
+    size.to_array().map(u128::from).iter().product()
 }
 
 /// Makes `info` that of an operator's result. Returns the operator for stored values, and a factor for

@@ -86,12 +86,6 @@ impl Tiles {
         Self::divide(budget)[0] as usize / 4
     }
 
-    /// The values that a tile takes.
-    pub fn needed(tile: Block) -> u128 {
-        let size = tile.size.with_x(tile.size.x.next_multiple_of(4));
-        size.to_array().map(u128::from).iter().product()
-    }
-
     /// Copies those of the tile's bricks that are resident, and asks for the others. `wanted` has a
     /// bit for each from `first` on, and loses the bits of those that are done.
     pub fn gather(
@@ -244,8 +238,7 @@ impl Tiles {
             return Ok((pipeline, self.costs.entry((shader.name, constants, *halo)).or_default()));
         };
         if !self.kernels.contains_key(&kernel.spirv) {
-            let pipeline =
-                Pipeline::new(&gpu.pipelines, &desc).map_err(|failure| failure.about(&kernel.name))?;
+            let pipeline = gpu.pipelines.make(&desc).map_err(|failure| failure.about(&kernel.name))?;
             self.kernels.insert(kernel.spirv.clone(), (Arc::new(pipeline), Cost::default()));
         }
         let (pipeline, cost) = self.kernels.get_mut(&kernel.spirv).expect("inserted above");

@@ -48,6 +48,7 @@ impl From<Ticket> for TimelinePoint {
 /// The first level and layer of a host's 2D image: optimally tiled, with one sample, and at least as
 /// large as the scene.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct HostImage {
     /// The `VkImage`.
     pub image: u64,
@@ -139,6 +140,11 @@ impl HostImages {
 }
 
 impl HostImage {
+    /// An image and its format, with its layouts before and after Scoria's work.
+    pub fn new(image: u64, format: i32, layout_before: i32, layout_after: i32) -> Self {
+        Self { image, format, layout_before, layout_after }
+    }
+
     pub(super) fn layouts(&self) -> [vk::ImageLayout; 2] {
         [self.layout_before, self.layout_after].map(vk::ImageLayout::from_raw)
     }

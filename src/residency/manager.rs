@@ -12,12 +12,13 @@ use std::time::Duration;
 use bytemuck::bytes_of;
 
 use super::census::{self, Census};
+use super::fitting::fit_pool;
 use super::footprint::{CacheSizes, Footprint};
 use super::kernels::Kernels;
 use super::pool::{BrickPool, PoolKind};
 use super::staging::{BatchWriter, StagingRing};
 use super::tables::Tables;
-use crate::error::{ErrorKind, Result};
+use crate::error::Result;
 use crate::glsl::{self, Batch, Feedback, Focus, StaleBricks, UseReport};
 use crate::gpu::{
     Binding, BindingLayout, BindingSet, Buffer, Gpu, ImageView, PipelineDesc, Place, Purpose, Role, Ticket,
@@ -79,53 +80,8 @@ impl Residency {
         kind: Option<PoolKind>,
         previous: Option<Self>,
     ) -> Result<Self> {
-        let old_pool = previous.map(|previous| previous.pool);
-        let Some(kind) = kind else {
-            let preferred = PoolKind::preferred(&gpu.device, feed.slot.format);
-            return match Self::of_kind(gpu, layout, feed, budget, preferred, old_pool) {
-                Err(failure)
-                    if preferred == PoolKind::Sparse
-                        && matches!(failure.kind(), ErrorKind::Unsupported | ErrorKind::Memory) =>
-                {
-                    Self::of_kind(gpu, layout, feed, budget, PoolKind::Dense, None)
-                }
-                made => made,
-            };
-        };
-        Self::of_kind(gpu, layout, feed, budget, kind, old_pool)
-    }
-
-    fn of_kind(
-        gpu: &mut Gpu,
-        layout: &Arc<BindingLayout>,
-        feed: &Feed,
-        budget: u64,
-        kind: PoolKind,
-        old_pool: Option<BrickPool>,
-    ) -> Result<Self> {
-        let limits = kind.limits(&gpu.device, feed.slot.format)?;
-        let plan = |budget| {
-            Footprint::new(feed.source.pyramid(), feed.source.info().stacks(), feed.slot, budget, &limits)
-        };
-        let planned = plan(budget)?;
-        let mut footprint = planned.clone();
-        let mut held_back = 0;
-        while kind == PoolKind::Dense
-            && let needed = footprint.bytes() + BrickPool::padding(&gpu.device, &feed.slot, &footprint.pool)?
-            && needed > budget
-        {
-            held_back += (needed - budget).max(budget / 64);
-            // The tables give way only when the pool cannot.
-            footprint = planned
-                .with_less_room(held_back)
-                .map_or_else(|| plan(budget.saturating_sub(held_back)), Ok)?;
-        }
-        let pool =
-            match old_pool.map_or(Ok(None), |pool| pool.refit(&mut gpu.queues, &feed.slot, &footprint))? {
-                Some(pool) => pool,
-                None => BrickPool::new(gpu, kind, &feed.slot, footprint.pool, limits.block)?,
-            };
-        Self::assemble(gpu, layout, feed, footprint.with_pool(pool.shape), pool)
+        let (footprint, pool) = fit_pool(gpu, feed, budget, kind, previous.map(|previous| previous.pool))?;
+        Self::assemble(gpu, layout, feed, footprint, pool)
     }
 
     pub(super) fn assemble(

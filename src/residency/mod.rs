@@ -4,6 +4,7 @@
 //! from which it keeps a rough census for the policies.
 
 mod census;
+mod fitting;
 mod footprint;
 mod kernels;
 mod manager;

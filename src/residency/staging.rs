@@ -14,7 +14,7 @@ use glam::uvec3;
 
 use super::footprint::Footprint;
 use super::pool::{BrickPool, PoolKind};
-use super::tables::Tables;
+use super::tables::{Tables, entry};
 use crate::error::Result;
 use crate::glsl::{self, Batch, Entry, Update};
 use crate::gpu::{Buffer, Commands, Gpu, Patch, Place, Purpose, Queues, Role, Ticket};
@@ -174,10 +174,4 @@ impl BatchWriter<'_> {
         self.words[at as usize..][..words.len()].copy_from_slice(words);
         words.len() as u32
     }
-}
-
-/// The entry of something that has no slot.
-pub(super) fn entry(outline: &Outline) -> Entry {
-    let word = outline.uniform.map_or(glsl::UNMAPPED, |color| glsl::UNIFORM << glsl::STATE_SHIFT | color);
-    Entry { word, low: outline.range[0], high: outline.range[1], request: 0 }
 }

@@ -6,11 +6,10 @@ use glam::{BVec3, UVec3, Vec3};
 
 use super::footprint::Footprint;
 use super::pool::BrickPool;
-use super::staging::entry;
 use crate::error::Result;
-use crate::glsl::{self, Key, Layout, Line};
+use crate::glsl::{self, Entry, Key, Layout, Line};
 use crate::gpu::{Binding, BindingLayout, BindingSet, Buffer, Gpu, Place, Purpose, Role, Sampler};
-use crate::stream::Feed;
+use crate::stream::{Feed, Outline};
 
 pub(super) struct Tables {
     pub set: BindingSet,
@@ -62,6 +61,12 @@ impl Tables {
     pub fn bindings<'a>(&'a self, pool: &'a BrickPool) -> [Binding<'a>; 5] {
         bindings([&self.constants, &self.entries, &self.caches, &self.cells], pool, &self.sampler)
     }
+}
+
+/// The entry of something that has no slot.
+pub(super) fn entry(outline: &Outline) -> Entry {
+    let word = outline.uniform.map_or(glsl::UNMAPPED, |color| glsl::UNIFORM << glsl::STATE_SHIFT | color);
+    Entry { word, low: outline.range[0], high: outline.range[1], request: 0 }
 }
 
 fn bindings<'a>(

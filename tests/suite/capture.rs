@@ -85,7 +85,7 @@ fn a_cold_frame_has_its_passes_labelled_and_its_objects_named() {
     }
     let capture = capture(&["render", "-o", "out.png", "--capture-frame", "0"]);
     let (passes, engine) = (capture.passes(), crate::drawing::engine());
-    let upload = match engine.device().kind == "software" && !engine.device().sparse {
+    let upload = match engine.device().kind == scoria::DeviceKind::Software && !engine.device().sparse {
         true => "upload > copy staging to brick pool",
         false => "upload > residency/upload_bricks",
     };

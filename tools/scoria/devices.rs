@@ -27,7 +27,7 @@ fn report((index, device): (usize, &DeviceInfo)) -> Value {
     json!({
         "index": index,
         "name": device.name,
-        "kind": device.kind,
+        "kind": device.kind.name(),
         "driver": device.driver,
         "memory_bytes": device.memory_bytes,
         "sparse": device.sparse,
@@ -44,7 +44,7 @@ fn line((index, device): (usize, &DeviceInfo)) -> String {
     format!(
         "{index}: {} ({}, {}, {}), {verdict}",
         device.name,
-        device.kind,
+        device.kind.name(),
         HumanBytes(device.memory_bytes),
         device.driver
     )

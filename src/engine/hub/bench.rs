@@ -19,7 +19,7 @@ use crate::engine::stall::{MOST_IDLE_PASSES, stalled};
 use crate::error::Result;
 use crate::glsl::GATHER_BRICKS;
 use crate::gpu::{Device, Ticket};
-use crate::process::{Cost, Plan, Program, Sweep, Tiles};
+use crate::process::{Cost, Plan, Program, Sweep, Tiles, tile_values};
 use crate::residency::PoolKind;
 use crate::source::Volume;
 use crate::stream::{ClientId, FeedId};
@@ -109,6 +109,10 @@ impl Bench {
     /// The values that a tile can have.
     pub fn capacity(&self) -> usize {
         Tiles::capacity(self.tile_bytes)
+    }
+
+    pub fn has_room_for(&self, plan: &Plan) -> bool {
+        tile_values(plan.tile) <= self.capacity() as u128
     }
 
     /// Shows the rows of a plan's output, whole or in parts, with their places in that box.

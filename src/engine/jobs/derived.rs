@@ -6,7 +6,7 @@ use glam::{IVec3, UVec3};
 
 use crate::engine::hub::{Desk, Lease, Pace, SharedHub};
 use crate::error::{Error, Result};
-use crate::process::{Process, Recipe, Tiles};
+use crate::process::{Process, Recipe};
 use crate::source::{Block, BrickSource, OpenOptions, Region, Volume, VoxelSource, copy_padded, least_ram};
 use crate::stream::LARGEST_FLOAT;
 use crate::volume::{BrickId, Level, Pyramid, Summary, VolumeInfo, VoxelType};
@@ -57,19 +57,15 @@ impl Derived {
         Volume::derived(self, &name, &input)
     }
 
-    /// As [`read_finest`](Self::read_finest), for voxels that will replace those of the input.
+    /// As [`read_box`](Self::read_box) on level 0, for voxels that will replace those of the input.
     pub fn read_replacement(&self, stack: u32, block: Block, voxels: &mut [u8]) -> Result<()> {
-        self.read_finest(stack, block, voxels)?;
+        self.read_box(stack, Level(0), block, voxels)?;
         let is_clamped = |bytes: &[u8; 4]| f32::from_le_bytes(*bytes).abs() >= LARGEST_FLOAT as f32;
         if self.recipe.info.voxel_type == VoxelType::F32 && voxels.as_chunks().0.iter().any(is_clamped) {
             let clamping = "operators take infinities, and all else beyond ±1e37, as ±1e37";
             return Err(lossy(clamping).about(self.recipe.input.name()));
         }
         Ok(())
-    }
-
-    fn read_finest(&self, stack: u32, block: Block, voxels: &mut [u8]) -> Result<()> {
-        self.read_box(stack, Level(0), block, voxels)
     }
 
     /// Fills `voxels` with a box inside a level.
@@ -92,13 +88,11 @@ impl Derived {
                         false => convert(values, voxel_type, target),
                     }
                 };
-                self.lease.work(&self.pace, least_tile, |bench| {
-                    match Tiles::needed(plan.tile) <= bench.capacity() as u128 {
-                        true => bench.compute(&plan, &self.pace, store),
-                        false => {
-                            parts.extend(halves(part, UVec3::ONE).into_iter().rev());
-                            Ok(())
-                        }
+                self.lease.work(&self.pace, least_tile, |bench| match bench.has_room_for(&plan) {
+                    true => bench.compute(&plan, &self.pace, store),
+                    false => {
+                        parts.extend(halves(part, UVec3::ONE).into_iter().rev());
+                        Ok(())
                     }
                 })?;
             }
@@ -203,6 +197,6 @@ impl VoxelSource for Derived {
 
     fn read(&self, region: &Region, voxels: &mut [u8]) -> Result<()> {
         let block = Block::new(region.first.into(), region.size.into());
-        self.read_finest(self.recipe.info.stack(region.channel, region.time)?, block, voxels)
+        self.read_box(self.recipe.info.stack(region.channel, region.time)?, Level(0), block, voxels)
     }
 }

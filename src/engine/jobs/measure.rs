@@ -13,7 +13,7 @@ use super::job::Watch;
 use super::sight::{self, Sight};
 use crate::engine::hub::SharedHub;
 use crate::error::{Error, Result};
-use crate::process::{ChannelMeasurement, Moments, Tally, Tiles, VoxelBox, narrow_values};
+use crate::process::{ChannelMeasurement, Moments, Tally, VoxelBox, narrow_values};
 use crate::render::{ClipPlane, Scene};
 use crate::source::{Block, Progress, Volume, read_box};
 use crate::volume::Level;
@@ -187,9 +187,7 @@ impl Census {
             self.sight.spans(tile).iter().map(|span| (span.start | span.end << 16) as u32).collect();
         let (is_done, has_room) = lease.work(pace, recipe.least_tile(level), |bench| {
             let has_room = 2 * values.1 as usize <= bench.capacity();
-            let fits = has_room
-                && 2 * spans.len() <= bench.capacity()
-                && Tiles::needed(plan.tile) <= bench.capacity() as u128;
+            let fits = has_room && 2 * spans.len() <= bench.capacity() && bench.has_room_for(&plan);
             if fits {
                 tallies[0].add_counts(&bench.count(&plan, pace, values, &spans)?);
             }

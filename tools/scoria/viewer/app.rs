@@ -53,7 +53,7 @@ impl App {
         }
 
         let device = Device::new(&window, options.device)?;
-        let budget = budget.unwrap_or(if device.info.kind == "software" { 60 } else { 25 });
+        let budget = budget.unwrap_or(if device.info.kind == scoria::DeviceKind::Software { 60 } else { 25 });
         let (context, scale) = (ui::context(), window.scale_factor() as f32);
         let painter = Painter::start(&device, &options, capture, move || wake())?;
         document.jobs.processor = Some(painter.processor.clone());

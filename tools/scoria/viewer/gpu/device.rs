@@ -195,12 +195,10 @@ fn choose(
         let physical = all.remove(all.iter().position(|&physical| is_named(physical, &info.name))?);
         Some((place, (physical, info)))
     });
-    let order =
-        |kind| ["software", "other", "virtual", "integrated", "discrete"].iter().position(|&it| it == kind);
-    (Vec::from_iter(paired).into_iter().rev())
+    paired
         .filter(|(place, (_, info))| number.is_none_or(|number| number == *place) && info.unusable.is_none())
         .filter_map(|(_, (physical, info))| Some((physical, family(physical)?, info)))
-        .max_by_key(|(.., info)| (order(info.kind), info.sparse))
+        .min_by_key(|(.., info)| (info.kind, !info.sparse))
         .ok_or_else(|| {
             let which =
                 number.map_or("no Vulkan device can".into(), |number| format!("device {number} cannot"));

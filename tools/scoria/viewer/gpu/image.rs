@@ -46,12 +46,13 @@ impl Targets {
     /// Starts a frame of a view on this device. [`Image::wait`] must follow, before the image is dropped.
     pub fn draw(&mut self, view: &mut View) -> Outcome<Arc<Image>> {
         let image = self.spare(view.scene().size)?;
-        let mut frame = HostFrame::new(HostImage {
-            image: image.raw.as_raw(),
-            format: FORMAT.as_raw(),
-            layout_before: vk::ImageLayout::UNDEFINED.as_raw(),
-            layout_after: vk::ImageLayout::TRANSFER_SRC_OPTIMAL.as_raw(),
-        });
+        let [before, after] = [vk::ImageLayout::UNDEFINED, vk::ImageLayout::TRANSFER_SRC_OPTIMAL];
+        let mut frame = HostFrame::new(HostImage::new(
+            image.raw.as_raw(),
+            FORMAT.as_raw(),
+            before.as_raw(),
+            after.as_raw(),
+        ));
         self.signals += 1;
         frame.signal = Some(TimelinePoint { semaphore: self.timeline.raw.as_raw(), value: self.signals });
         // SAFETY: the image has the view's size and no reader, and the engine renders on the window's family.

@@ -6,10 +6,9 @@ use std::time::{Duration, Instant};
 use crossbeam::channel::{Receiver, RecvTimeoutError};
 use scoria::{Engine, Scene, Statistics, View};
 
+use super::messages::{News, Order, Picture, Times};
 use super::pace::Pace;
 use super::probe::probe;
-use super::{News, Order, Picture, Times};
-
 use crate::capture::Captures;
 use crate::outcome::{Failure, Outcome};
 use crate::render::write_png;
