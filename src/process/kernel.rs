@@ -32,8 +32,12 @@ impl Kernel {
     pub fn load(path: impl AsRef<Path>, halo: [u32; 3]) -> Result<Self> {
         let (path, mut bytes) = (path.as_ref(), Vec::new());
         let failed = |cause| Error::io(path, &cause);
-        if !path.metadata().map_err(failed)?.is_file() {
+        let metadata = path.metadata().map_err(failed)?;
+        if !metadata.is_file() {
             return Err(Error::data(path, "this is a folder, a pipe or a device; name a file"));
+        }
+        if metadata.len() > MOST_BYTES {
+            return Err(Error::data(path, "it is larger than the 16 MiB that a kernel can have"));
         }
         fs::File::open(path)
             .and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes))

@@ -1,5 +1,7 @@
 //! Keeps SPIR-V that is cut short, or was made for something else, away from the driver.
 
+use std::collections::{HashMap, HashSet};
+
 use crate::glsl::KERNEL_VERSION;
 
 pub(super) const MAGIC: u32 = 0x0723_0203;
@@ -41,10 +43,10 @@ pub(super) fn check(bytes: &[u8]) -> Result<(), String> {
     }
     let all =
         |wanted| instructions.iter().filter(move |(op, _)| *op == wanted).map(|&(_, operands)| operands);
-    let is_defined = |id| all(OP_FUNCTION).any(|function| function.get(1) == id);
+    let defined: HashSet<_> = all(OP_FUNCTION).map(|function| function.get(1)).collect();
     if !rest.is_empty()
         || instructions.last().is_none_or(|&(op, _)| op != OP_FUNCTION_END)
-        || !all(OP_FUNCTION_CALL).all(|call| is_defined(call.get(2)))
+        || !all(OP_FUNCTION_CALL).all(|call| defined.contains(&call.get(2)))
     {
         return Err("the SPIR-V is truncated or damaged; compile it again".into());
     }
@@ -63,8 +65,9 @@ pub(super) fn check(bytes: &[u8]) -> Result<(), String> {
     }
     let decorated =
         |kind| all(OP_DECORATE).filter(move |operands| operands.len() == 3 && operands[1] == kind);
+    let bindings: HashMap<_, _> = decorated(BINDING).map(|binding| (binding[0], binding[2])).collect();
     let is_bound = |set: &[u32]| {
-        let binding = decorated(BINDING).find(|binding| binding[0] == set[0]).map_or(0, |binding| binding[2]);
+        let binding = bindings.get(&set[0]).copied().unwrap_or(0);
         BINDINGS.get(set[2] as usize).is_some_and(|&count| binding < count)
     };
     match decorated(DESCRIPTOR_SET).all(is_bound) {

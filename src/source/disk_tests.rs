@@ -74,6 +74,28 @@ fn a_damaged_value_or_record_is_a_miss_and_is_kept_anew() {
 }
 
 #[test]
+fn whatever_bytes_of_an_index_change_no_wrong_value_is_found() {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+    let damage = |changes: Vec<(prop::sample::Index, u8)>| {
+        let root = tempfile::tempdir().unwrap();
+        filled(root.path(), 1 << 20, 0..6);
+        let path = index_of(&only_segment(root.path()));
+        let mut bytes = fs::read(&path).unwrap();
+        changes.into_iter().for_each(|(place, value)| *place.get_mut(&mut bytes) = value);
+        fs::write(path, bytes).unwrap();
+        prop_assert!(found(&filled(root.path(), 1 << 20, 6..7), 7).contains(&6));
+        Ok(())
+    };
+    let config =
+        Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
+    TestRunner::new(config)
+        .run(&prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..6), damage)
+        .unwrap();
+}
+
+#[test]
 fn a_segment_of_another_version_is_neither_read_nor_written() {
     let root = tempfile::tempdir().unwrap();
     filled(root.path(), 1 << 20, 0..2);

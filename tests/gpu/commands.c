@@ -12,11 +12,17 @@ VkResult sim_AllocateCommandBuffers(VkDevice device, const VkCommandBufferAlloca
 }
 
 VkResult sim_BeginCommandBuffer(VkCommandBuffer buffer, const VkCommandBufferBeginInfo *info) {
+    if (runs_out_of_memory()) return VK_ERROR_OUT_OF_HOST_MEMORY;
     lock();
     expect_idle(find(buffer), "recorded anew");
     find(buffer)->use_count = find(buffer)->name[0] = 0;
     unlock();
     return real.BeginCommandBuffer(buffer, info);
+}
+
+VkResult sim_EndCommandBuffer(VkCommandBuffer buffer) {
+    VkResult result = real.EndCommandBuffer(buffer);
+    return runs_out_of_memory() ? VK_ERROR_OUT_OF_DEVICE_MEMORY : result;
 }
 
 static void note_use(Object *commands, const void *resource) {
@@ -65,6 +71,12 @@ void sim_CmdCopyImageToBuffer(VkCommandBuffer buffer, VkImage from, VkImageLayou
                               const VkBufferImageCopy *regions) {
     record(buffer, __func__, VK_QUEUE_TRANSFER_BIT, from, to);
     real.CmdCopyImageToBuffer(buffer, from, layout, to, count, regions);
+}
+
+void sim_CmdClearColorImage(VkCommandBuffer buffer, VkImage image, VkImageLayout layout, const VkClearColorValue *color,
+                            uint32_t count, const VkImageSubresourceRange *ranges) {
+    record(buffer, __func__, VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT, image, NULL);
+    real.CmdClearColorImage(buffer, image, layout, color, count, ranges);
 }
 
 void sim_CmdFillBuffer(VkCommandBuffer buffer, VkBuffer to, VkDeviceSize offset, VkDeviceSize size, uint32_t word) {

@@ -85,6 +85,14 @@ VkResult sim_MapMemory(VkDevice device, VkDeviceMemory memory, VkDeviceSize offs
     return VK_SUCCESS;
 }
 
+VkResult sim_BindBufferMemory(VkDevice device, VkBuffer buffer, VkDeviceMemory memory, VkDeviceSize offset) {
+    return runs_out_of_memory() ? VK_ERROR_OUT_OF_DEVICE_MEMORY : real.BindBufferMemory(device, buffer, memory, offset);
+}
+
+VkResult sim_BindImageMemory(VkDevice device, VkImage image, VkDeviceMemory memory, VkDeviceSize offset) {
+    return runs_out_of_memory() ? VK_ERROR_OUT_OF_DEVICE_MEMORY : real.BindImageMemory(device, image, memory, offset);
+}
+
 static VkResult exchange(uint32_t count, const VkMappedMemoryRange *ranges, bool to_device) {
     lock();
     for (const VkMappedMemoryRange *range = ranges; range < ranges + count; range++) {

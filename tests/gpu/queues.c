@@ -18,7 +18,7 @@ typedef struct Work {
     VkSemaphore semaphore;
     uint64_t value;
     Clock clock;
-    VkCommandBuffer commands; /* Or else a sparse bind. */
+    VkCommandBuffer commands; /* Or else a sparse bind, or a further signal of the work before. */
     VkImage image;
     VkSparseImageMemoryBind region;
 } Work;
@@ -142,11 +142,7 @@ static void add_wait(Work *work, const char *name, VkSemaphore semaphore, uint64
     work->waits.values[work->waits.count++] = value;
 }
 
-static VkResult hold_back(Queue *queue, Work given, Points waits, Points signals) {
-    if (signals.count != 1) refuse("only submissions with one signal are simulated");
-    if (is_lost()) return VK_ERROR_DEVICE_LOST;
-    if (runs_out_of_memory()) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
-    lock();
+static void enqueue(Queue *queue, Work given, Points waits, VkSemaphore semaphore, uint64_t value) {
     Work *work = memcpy(malloc(sizeof given), &given, sizeof given);
     const Object *commands = work->commands ? find(work->commands) : NULL;
     for (int index = 0; index < QUEUES; index++) {
@@ -162,12 +158,22 @@ static VkResult hold_back(Queue *queue, Work given, Points waits, Points signals
     for (size_t index = 0; index < COUNT(held); index++)
         if (held[index]) find(held[index])->last_use.ticks[queue - queues] = work->clock.ticks[queue - queues];
     work->queue = queue;
-    work->semaphore = *signals.semaphores;
-    work->value = *signals.values;
+    work->semaphore = semaphore;
+    work->value = value;
     work->earlier = find(work->semaphore)->signal;
     find(work->semaphore)->signal = work;
     queue->last = *(queue->last ? &queue->last->next : &queue->first) = work;
     if (!queue->pending) queue->pending = work;
+}
+
+static VkResult hold_back(Queue *queue, Work given, Points waits, Points signals) {
+    if (!signals.count) refuse("only submissions with a signal are simulated");
+    if (is_lost()) return VK_ERROR_DEVICE_LOST;
+    if (runs_out_of_memory()) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    lock();
+    enqueue(queue, given, waits, *signals.semaphores, *signals.values);
+    for (uint32_t index = 1; index < signals.count; index++)
+        enqueue(queue, (Work){0}, (Points){0}, signals.semaphores[index], signals.values[index]);
     drift();
     unlock();
     return VK_SUCCESS;

@@ -31,10 +31,11 @@
     X(GetBufferMemoryRequirements) X(GetBufferMemoryRequirements2) \
     X(GetImageMemoryRequirements) X(GetImageMemoryRequirements2) \
     X(AllocateMemory) X(FreeMemory) X(MapMemory) X(FlushMappedMemoryRanges) X(InvalidateMappedMemoryRanges) \
+    X(BindBufferMemory) X(BindImageMemory) X(EndCommandBuffer) \
     X(CreateComputePipelines) X(DestroyPipeline) X(AllocateDescriptorSets) X(UpdateDescriptorSets) \
     X(AllocateCommandBuffers) X(BeginCommandBuffer) X(CmdBindDescriptorSets) X(CmdDispatch) \
     X(CmdCopyBuffer) X(CmdCopyImageToBuffer) X(CmdFillBuffer) X(CmdUpdateBuffer) X(CmdResetQueryPool) \
-    X(CmdWriteTimestamp) X(CmdBeginDebugUtilsLabelEXT) X(CmdEndDebugUtilsLabelEXT) \
+    X(CmdClearColorImage) X(CmdWriteTimestamp) X(CmdBeginDebugUtilsLabelEXT) X(CmdEndDebugUtilsLabelEXT) \
     X(SetDebugUtilsObjectNameEXT) X(QueueSubmit) X(QueueBindSparse) X(QueueWaitIdle) X(DeviceWaitIdle) \
     X(WaitSemaphores) X(GetSemaphoreCounterValue)
 

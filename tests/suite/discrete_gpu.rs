@@ -11,14 +11,11 @@ use serde_json::json;
 use crate::arrays::{Array, places};
 use crate::drawing::{self, changed, fractions, open, render, scalars, waves, worst};
 use crate::reference;
-use crate::simulation::{Simulation, pass, rerun};
+use crate::simulation::{Simulation, UNVALIDATED, needs_each_wait, pass};
 
 const SEEDS: u64 = 243;
 const SIZE: [u32; 3] = [128, 96, 33];
 const GPU_BUDGET: u64 = 6 << 20;
-/// The validation layer takes a failed submission to be running for ever. The simulation has checks of its own.
-const UNVALIDATED: (&str, &str) = ("SCORIA_VALIDATION", "0");
-const DROPPED_WAIT: &str = "SIMULATION_DROPPED_WAIT";
 /// Names a file with the picture that the real driver has drawn.
 const EXPECTED: &str = "SIMULATION_EXPECTED";
 
@@ -83,7 +80,7 @@ impl Workload {
 
     fn run_seeds(&self, simulation: &Simulation) {
         let engine = self.engine().unwrap();
-        assert_eq!(engine.device().kind, "discrete");
+        assert_eq!(engine.device().kind, scoria::DeviceKind::Discrete);
         let _keeps_the_cache = engine.reader(&self.scene.layers[0].volume).unwrap();
         for seed in 0..SEEDS {
             // A new budget gives a new pool, which has to be bound.
@@ -133,18 +130,8 @@ fn exhaust_each<T>(simulation: &Simulation, mut attempt: impl FnMut() -> Result<
 
 #[test]
 fn any_order_of_the_queues_gives_the_right_answers_and_no_wait_can_be_spared() {
-    if let Some(simulation) = Simulation::here() {
-        env::var(DROPPED_WAIT).iter().for_each(|kind| simulation.drop_wait(kind));
-        Workload::new().run_seeds(&simulation);
-        return print!("\n{}", simulation.waits());
-    }
-    let report = pass(&[]);
-    let waits: Vec<_> = report.lines().filter(|line| line.contains(" waits for the ")).collect();
-    assert!(waits.len() >= 4, "{report}");
-    for wait in waits {
-        let output = rerun(&[(DROPPED_WAIT, wait), UNVALIDATED]);
-        assert!(!output.status.success(), "nothing goes wrong unless {wait}");
-    }
+    let waits = needs_each_wait("", |simulation| Workload::new().run_seeds(simulation));
+    assert!(waits.is_none_or(|waits| waits >= 4));
 }
 
 #[test]

@@ -10,8 +10,11 @@ mod cameras;
 mod capture;
 mod convert_cli;
 mod corpus;
+mod damage;
 #[cfg(target_os = "linux")]
 mod discrete_gpu;
+#[cfg(target_os = "linux")]
+mod discrete_host;
 mod disk_cache;
 mod drawing;
 mod first_pictures;

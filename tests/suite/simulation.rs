@@ -13,6 +13,10 @@ use crate::installed::{ROOT, run};
 /// Names the simulation's library, in the process that runs on it.
 const LIBRARY: &str = "SIMULATION_LIBRARY";
 
+const DROPPED_WAIT: &str = "SIMULATION_DROPPED_WAIT";
+/// The validation layer takes a failed submission to be running for ever. The simulation has checks of its own.
+pub const UNVALIDATED: (&str, &str) = ("SCORIA_VALIDATION", "0");
+
 static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
     let library = crate::tool::scratch().join("libsimulation.so");
     let files = fs::read_dir(format!("{ROOT}/tests/gpu")).unwrap().map(|file| file.unwrap().path());
@@ -45,7 +49,7 @@ fn real_driver() -> PathBuf {
 }
 
 /// The test at hand once more, on the simulated GPU.
-pub fn rerun(variables: &[(&str, &str)]) -> Output {
+fn rerun(variables: &[(&str, &str)]) -> Output {
     Command::new("timeout")
         .arg("900")
         .arg(env::current_exe().unwrap())
@@ -65,6 +69,24 @@ pub fn pass(variables: &[(&str, &str)]) -> String {
     let [out, errors] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
     assert!(output.status.success() && out.contains("1 passed"), "{}\n{out}{errors}", output.status);
     out.into()
+}
+
+/// Expects `work` to pass on the simulated GPU, and to fail without any one kind of its waits for a queue
+/// whose name ends so. The process that began it all gets the number of those kinds.
+pub fn needs_each_wait(queue: &str, work: impl FnOnce(&Simulation)) -> Option<usize> {
+    if let Some(simulation) = Simulation::here() {
+        env::var(DROPPED_WAIT).iter().for_each(|kind| simulation.drop_wait(kind));
+        work(&simulation);
+        print!("\n{}", simulation.waits());
+        return None;
+    }
+    let (report, ending) = (pass(&[]), format!("{queue} queue"));
+    let waits = report.lines().filter(|line| line.contains(" waits for the ") && line.ends_with(&ending));
+    let drop_wait = |wait: &&str| {
+        let output = rerun(&[(DROPPED_WAIT, wait), UNVALIDATED]);
+        assert!(!output.status.success(), "nothing goes wrong unless {wait}");
+    };
+    Some(waits.inspect(drop_wait).count())
 }
 
 /// The controls of the simulated GPU. `tests/gpu` says what each does.
@@ -93,13 +115,13 @@ impl Simulation {
         self.function::<extern "C" fn() -> c_long>("objects")()
     }
 
-    pub fn waits(&self) -> String {
+    fn waits(&self) -> String {
         let text = self.function::<extern "C" fn() -> *const c_char>("waits")();
         // SAFETY: the text is a static C string.
         unsafe { CStr::from_ptr(text) }.to_string_lossy().into()
     }
 
-    pub fn drop_wait(&self, kind: &str) {
+    fn drop_wait(&self, kind: &str) {
         self.function::<extern "C" fn(*const c_char)>("drop_wait")(CString::new(kind).unwrap().as_ptr());
     }
 

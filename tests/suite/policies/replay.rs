@@ -169,6 +169,16 @@ fn bad_traces_are_refused_and_other_files_left_alone() {
     assert_eq!(engine().record(Some(Path::new("no/such/folder"))).unwrap_err().kind(), ErrorKind::Io);
 }
 
+#[test]
+fn a_damaged_trace_is_replayed_or_refused_by_name() {
+    let floor = Floor::new();
+    floor.record(DVec3::X);
+    let good = std::fs::read(floor.path()).unwrap().repeat(3);
+    crate::damage::read_or_refused_by_name(&floor.path(), &good, || {
+        floor.load()?.replay(Policy::default(), &ReplayOptions::new(4 * BRICK_BYTES)).map(drop)
+    });
+}
+
 /// `auto`'s misses and reads as multiples of LRU's, on these pictures and with a cache of so many bricks.
 fn beside_lru(scenes: &[Scene], bricks: u64) -> [f64; 2] {
     let (engine, file) =

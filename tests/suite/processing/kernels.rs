@@ -39,6 +39,9 @@ fn glsl_and_spirv_read_their_halo_and_any_other_voxel() {
 
     let whole = fs::read(&spirv).unwrap();
     assert!((0..whole.len()).step_by(4).all(|length| Kernel::from_spirv(&whole[..length], halo).is_err()));
+    crate::damage::read_or_refused_by_name(&spirv, &whole, || Kernel::load(&spirv, halo).map(drop));
+    fs::File::create(&spirv).unwrap().set_len(17 << 20).unwrap();
+    assert!(Kernel::load(&spirv, halo).unwrap_err().to_string().contains("16 MiB"));
     run(Command::new("glslc")
         .args(["-I", &format!("{ROOT}/glsl"), &format!("{ROOT}/glsl/process/probe.comp"), "-o"])
         .arg(&spirv));

@@ -39,6 +39,9 @@ pub(super) fn read_companion(path: &Path, wanted: Option<u32>) -> Result<Stack> 
         tiff.chain().0.first().map(|first| tiff.description(first, u64::MAX)).transpose()?.unwrap_or_default()
     } else {
         let (file, mut bytes) = (NamedFile::open(path)?, Vec::new());
+        if file.length()? > COMPANION_BYTES_MAX {
+            return Err(Error::data(path, "it is larger than the 256 MiB that OME-XML can have"));
+        }
         (&file.file).take(COMPANION_BYTES_MAX).read_to_end(&mut bytes).map_err(|cause| file.error(&cause))?;
         if bytes.contains(&0) {
             return Err(Error::data(path, "the OME-XML is binary or UTF-16; save it as UTF-8"));
