@@ -70,9 +70,9 @@ pub fn parse_minutes(text: &str) -> Result<Duration, String> {
     minutes.map(|minutes| Duration::from_secs_f64(60.0 * minutes)).ok_or_else(|| problem.into())
 }
 
-/// The most of the first half and the least of the last third, if that is over a tenth more.
+/// The most of the first third and the least of the last third, if that is over a tenth more.
 fn growth(samples: &[u64]) -> Option<[u64; 2]> {
-    let early = *samples[..samples.len() / 2].iter().max()?;
+    let early = *samples[..samples.len() / 3].iter().max()?;
     let late = *samples[samples.len() - samples.len() / 3..].iter().min()?;
     (late > early + early / 10).then_some([early, late])
 }
@@ -198,7 +198,7 @@ mod tests {
 
     #[test]
     fn a_steady_rise_is_growth_and_noise_is_not() {
-        assert_eq!(growth(&[200, 210, 220, 230, 240, 250, 260, 270, 280, 290]), Some([240, 270]));
+        assert_eq!(growth(&[200, 207, 214, 221, 228, 235, 242, 249, 256, 263]), Some([214, 249]));
         assert_eq!(growth(&[150, 210, 200, 230, 190, 280, 200, 290, 220, 270]), None);
         assert_eq!(growth(&[]), None);
     }
