@@ -1,7 +1,7 @@
 //! Seeded damage to the small files that no other test damages at random, and files made to exhaust a reader.
 
 use std::fs;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::Path;
 
 use proptest::prelude::*;
@@ -10,7 +10,7 @@ use proptest::test_runner::TestRunner;
 use scoria::{Combination, ConvertOptions, Instance, OpenOptions, Scene, Volume};
 use serde_json::json;
 
-use crate::arrays::{assert_refused, seeded};
+use crate::arrays::{assert_refused, seeded, values_of};
 use crate::installed::ROOT;
 use crate::zarr::plain_array;
 
@@ -124,8 +124,51 @@ fn a_zarr_chunk_that_unpacks_without_end_is_refused() {
     let path = folder.path().join("nested.zarr");
     fs::create_dir_all(path.join("c/0/0")).unwrap();
     fs::write(path.join("zarr.json"), document.to_string()).unwrap();
-    fs::write(path.join("c/0/0/0"), with_index(with_index(gzip))).unwrap();
+    fs::write(path.join("c/0/0/0"), with_index(with_index(gzip.clone()))).unwrap();
     assert_refused(&path, "more than the metadata says");
+    let wrapping = [&gzip[..], &(u64::MAX - 7).to_le_bytes(), &16u64.to_le_bytes()].concat();
+    fs::write(path.join("c/0/0/0"), with_index(wrapping)).unwrap();
+    assert_refused(&path, "corrupt");
+
+    let gzips = vec![json!({"name": "gzip", "configuration": {"level": 1}}); 100];
+    document["codecs"] = [vec![bytes.clone()], gzips].concat().into();
+    fs::write(path.join("zarr.json"), document.to_string()).unwrap();
+    fs::write(path.join("c/0/0/0"), gzip).unwrap();
+    assert_refused(&path, "more than the metadata says");
+}
+
+#[test]
+fn a_zarr_chunk_may_be_several_streams_or_ask_for_a_huge_window() {
+    let folder = tempfile::tempdir().unwrap();
+    let pack = |id, values: &[u8]| match id {
+        "gzip" => read_all(flate2::read::GzEncoder::new(values, Default::default())),
+        "bz2" => read_all(bzip2::read::BzEncoder::new(values, Default::default())),
+        // No size, a window of 2 GiB, and one last block as it is.
+        _ => [&[0x28, 0xb5, 0x2f, 0xfd, 0, 21 << 3, 1 | (values.len() as u8) << 3, 0, 0], values].concat(),
+    };
+    for id in ["gzip", "bz2", "zstd"] {
+        let path = folder.path().join(format!("{id}.zarr"));
+        plain_array(&path, json!({"shape": [2, 2, 2], "compressor": {"id": id, "level": 1}}));
+        fs::write(path.join("0.0.0"), [pack(id, &[1, 2, 3]), pack(id, &[4, 5, 6, 7, 8])].concat()).unwrap();
+        assert_eq!(values_of(&path, 0, 0).unwrap(), [1, 2, 3, 4, 5, 6, 7, 8], "{id}");
+    }
+}
+
+fn read_all(mut reader: impl Read) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    reader.read_to_end(&mut bytes).map(|_| bytes).unwrap()
+}
+
+#[test]
+fn a_deflated_dicom_file_cannot_list_frames_without_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let syntax = [&[2, 0, 0x10, 0][..], b"UI", &[22, 0], b"1.2.840.10008.1.2.1.99"].concat();
+    let per_frame_groups = [&[0, 0x52, 0x30, 0x92][..], b"SQ\0\0", &[0xff; 4]].concat();
+    let frames = [per_frame_groups, [0xfe, 0xff, 0, 0xe0, 0, 0, 0, 0].repeat(5_000_000)].concat();
+    let deflated = read_all(flate2::read::DeflateEncoder::new(&frames[..], flate2::Compression::fast()));
+    let path = folder.path().join("endless.dcm");
+    fs::write(&path, [&[0; 128][..], b"DICM", &syntax, &deflated].concat()).unwrap();
+    assert_refused(&path, "limit of 256 MiB");
 }
 
 #[test]

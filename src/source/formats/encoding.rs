@@ -15,7 +15,7 @@ pub(super) const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 const NUMBER_LETTERS_MAX: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Encoding {
+pub(in crate::source) enum Encoding {
     Raw,
     Gzip,
     Zlib,

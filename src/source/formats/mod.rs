@@ -4,7 +4,7 @@
 mod array;
 mod codecs;
 mod dicom;
-mod encoding;
+pub(super) mod encoding;
 mod folder;
 mod metaimage;
 mod mrc;

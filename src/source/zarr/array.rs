@@ -6,17 +6,19 @@
 
 use std::borrow::Cow;
 use std::num::NonZero;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 use zarrs::array::{ArrayMetadata, ArrayToBytesCodecTraits, BytesRepresentation, CodecOptions};
 
-use super::bounded::{CHUNK_BYTES_MAX, bound};
+use super::bounded::bound;
 use super::node::{Node, Version};
 use crate::source::file::size_text;
 use crate::volume::VoxelType;
 
+const CHUNK_BYTES_MAX: u64 = 4 << 30;
 const INDEX_BYTES_MAX: u64 = 256 << 20;
 pub(super) const INDEX_ENTRY_BYTES: u64 = 16;
 
@@ -143,7 +145,8 @@ impl Codecs {
 
     fn new(mut metadata: Value, codecs: &[Value], shape: &[u64], bytes: u64) -> Result<Self> {
         metadata["codecs"] = codecs.into();
-        bound(&mut metadata["codecs"]);
+        // With room for the index and the gaps of a shard that is compressed as a whole.
+        bound(&mut metadata["codecs"], 2 * bytes + (64 << 10));
         let metadata = serde_json::from_value(metadata).map_err(|cause| format!("bad metadata: {cause}"))?;
         let zarrs = zarrs::array::Array::new_with_metadata(Arc::new(()), "/", ArrayMetadata::V3(metadata))
             .map_err(unsupported)?;
@@ -158,9 +161,18 @@ impl Codecs {
     /// Gives little-endian values.
     pub fn decode(&self, encoded: Vec<u8>) -> Result<Vec<u8>> {
         let (zarrs, options) = (&self.zarrs, CodecOptions::default().with_concurrent_target(1));
-        let decoded = (zarrs.codecs())
-            .decode(Cow::Owned(encoded), &self.shape, zarrs.data_type(), zarrs.fill_value(), &options)
-            .map_err(|cause| cause.to_string())?;
+        let decode = || {
+            zarrs.codecs().decode(
+                Cow::Owned(encoded),
+                &self.shape,
+                zarrs.data_type(),
+                zarrs.fill_value(),
+                &options,
+            )
+        };
+        // zarrs' own sharding, which nested shards need, is not proof against a damaged index.
+        let decoded = catch_unwind(AssertUnwindSafe(decode)).map_err(|_| "the decoder gave up")?;
+        let decoded = decoded.map_err(|cause| cause.to_string())?;
         let mut values = decoded.into_fixed().map_err(|cause| cause.to_string())?.into_owned();
         values.shrink_to_fit();
         Ok(values)

@@ -19,9 +19,9 @@ use zarrs::metadata::Configuration;
 use zarrs::metadata::v3::MetadataV3;
 use zarrs::plugin::{ExtensionName, PluginCreateError, ZarrVersion};
 
-pub(super) const CHUNK_BYTES_MAX: u64 = 4 << 30;
-/// Room for the headers of a codec further in, such as a file name in gzip's.
-const SLACK: u64 = 64 << 10;
+use crate::source::formats::encoding::Encoding;
+use crate::volume::VoxelType;
+
 const NAME: &str = "scoria.bounded";
 
 #[derive(Clone, Copy, Debug)]
@@ -47,26 +47,30 @@ impl Packing {
     }
 }
 
-/// Wraps every decompressor in a list of codecs.
-pub(super) fn bound(codecs: &mut Value) {
+/// Wraps every decompressor in a list of codecs, so that none gives more than so many bytes.
+pub(super) fn bound(codecs: &mut Value, most: u64) {
     static REGISTERED: Once = Once::new();
     REGISTERED.call_once(|| _ = register_codec_v3(CodecRuntimePluginV3::new(|name| name == NAME, wrap)));
     for codec in codecs.as_array_mut().into_iter().flatten() {
         if Packing::of(codec).is_some() {
-            *codec = json!({"name": NAME, "configuration": {"codec": codec.take()}});
+            *codec = json!({"name": NAME, "configuration": {"codec": codec.take(), "most": most}});
         } else if let Some(Value::Object(configuration)) = codec.get_mut("configuration") {
-            configuration.iter_mut().filter(|(key, _)| key.ends_with("codecs")).for_each(|(_, it)| bound(it));
+            configuration
+                .iter_mut()
+                .filter(|(key, _)| key.ends_with("codecs"))
+                .for_each(|(_, it)| bound(it, most));
         }
     }
 }
 
 fn wrap(metadata: &MetadataV3) -> Result<Codec, PluginCreateError> {
-    let codec = metadata.configuration().and_then(|it| it.get("codec")).cloned().unwrap_or_default();
+    let setting = |key| metadata.configuration().and_then(|it| it.get(key)).cloned().unwrap_or_default();
+    let (codec, most) = (setting("codec"), setting("most").as_u64().unwrap_or(0));
     let packing = Packing::of(&codec);
     let inner: MetadataV3 = serde_json::from_value(codec).map_err(|cause| cause.to_string())?;
     match (Codec::from_metadata(&inner)?, packing) {
         (Codec::BytesToBytes(inner), Some(packing)) => {
-            Ok(Codec::BytesToBytes(Arc::new(Bounded { inner, packing })))
+            Ok(Codec::BytesToBytes(Arc::new(Bounded { inner, packing, most })))
         }
         _ => Err("this is no compressor".into()),
     }
@@ -76,6 +80,7 @@ fn wrap(metadata: &MetadataV3) -> Result<Codec, PluginCreateError> {
 struct Bounded {
     inner: Arc<dyn BytesToBytesCodecTraits>,
     packing: Packing,
+    most: u64,
 }
 
 impl BytesToBytesCodecTraits for Bounded {
@@ -85,7 +90,12 @@ impl BytesToBytesCodecTraits for Bounded {
         expected: &BytesRepresentation,
         options: &CodecOptions,
     ) -> Result<ArrayBytesRaw<'a>, CodecError> {
-        let most = expected.size().unwrap_or(CHUNK_BYTES_MAX).saturating_add(SLACK);
+        // Where zarrs knows only a bound, that is far too high for shards and long chains.
+        let most = if let BytesRepresentation::FixedSize(size) = *expected {
+            size.min(self.most)
+        } else {
+            self.most
+        };
         let too_much = || CodecError::from("it holds more than the metadata says");
         let unpacked = match self.packing {
             Packing::Blosc => {
@@ -95,16 +105,16 @@ impl BytesToBytesCodecTraits for Bounded {
                     false => self.inner.decode(packed, expected, options),
                 };
             }
-            Packing::Bz2 => read_past(most, bzip2::bufread::BzDecoder::new(&*packed)),
-            Packing::Gzip => read_past(most, flate2::bufread::GzDecoder::new(&*packed)),
-            Packing::Zlib => read_past(most, flate2::bufread::ZlibDecoder::new(&*packed)),
+            Packing::Bz2 => unpack(Encoding::Bzip2, &packed, most),
+            Packing::Gzip => unpack(Encoding::Gzip, &packed, most),
+            Packing::Zlib => unpack(Encoding::Zlib, &packed, most),
+            // In one go, it needs no window, however large a one the frame asks for.
             Packing::Zstd => match zstd::zstd_safe::get_frame_content_size(&packed) {
                 Ok(Some(claimed)) if claimed > most => return Err(too_much()),
-                // In one go is faster, and needs no window.
-                Ok(Some(claimed)) if Some(claimed) == expected.size() => {
-                    zstd::bulk::decompress(&packed, claimed as usize)
-                }
-                _ => read_past(most, zstd::Decoder::with_buffer(&*packed)?),
+                _ => match zstd::bulk::decompress(&packed, most as usize) {
+                    Err(cause) if cause.to_string().contains("buffer is too small") => return Err(too_much()),
+                    unpacked => unpacked,
+                },
             },
         }?;
         if unpacked.len() as u64 > most { Err(too_much()) } else { Ok(unpacked.into()) }
@@ -159,7 +169,11 @@ impl ExtensionName for Bounded {
 }
 
 /// Reads to the end, or to the first byte that is one too many.
-fn read_past(most: u64, reader: impl Read) -> io::Result<Vec<u8>> {
+fn unpack(encoding: Encoding, packed: &[u8], most: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    reader.take(most.saturating_add(1)).read_to_end(&mut bytes).map(|_| bytes)
+    encoding
+        .decoder(packed, VoxelType::U8)
+        .take(most.saturating_add(1))
+        .read_to_end(&mut bytes)
+        .map(|_| bytes)
 }

@@ -24,6 +24,10 @@ const ITEM_END: Tag = 0xfffe_e00d;
 const SEQUENCE_END: Tag = 0xfffe_e0dd;
 const NESTING_MAX: u32 = 32;
 const VALUE_BYTES_MAX: u32 = 1 << 20;
+/// A deflated file of a megabyte can list a hundred million frames.
+const KEPT_BYTES_MAX: usize = 256 << 20;
+/// What a frame, a fragment or an attribute takes beside its text.
+const KEPT_BYTES_EACH: usize = 64;
 
 /// Values as text, with those of nested functional groups merged in.
 pub(super) type Attributes = HashMap<Tag, String>;
@@ -82,13 +86,15 @@ struct Parser {
     explicit: bool,
     big_endian: bool,
     frames: Vec<Attributes>,
+    kept_bytes: usize,
 }
 
 pub(super) fn read(file: File, head: &[u8]) -> io::Result<DataSet> {
     let at = if has_preamble(head) { PREAMBLE_BYTES as u64 + 4 } else { 0 };
     let (end, input) = (file.metadata()?.len(), Input::Plain(BufReader::new(file.try_clone()?)));
     (&file).seek(SeekFrom::Start(at))?;
-    let mut parser = Parser { input, at, end, explicit: true, big_endian: false, frames: Vec::new() };
+    let mut parser =
+        Parser { input, at, end, explicit: true, big_endian: false, frames: Vec::new(), kept_bytes: 0 };
     let mut set = DataSet::default();
     while parser.peek()?.starts_with(&[2, 0]) {
         let element = parser.element()?;
@@ -195,9 +201,18 @@ impl Parser {
             _ => return self.skip(length).map(drop),
         };
         if let Some(kept) = kept.filter(|_| !text.is_empty()) {
+            self.count_kept(text.capacity())?;
             kept.insert(tag, text);
         }
         Ok(())
+    }
+
+    fn count_kept(&mut self, text_bytes: usize) -> io::Result<()> {
+        self.kept_bytes += KEPT_BYTES_EACH + text_bytes;
+        match self.kept_bytes > KEPT_BYTES_MAX {
+            true => Err(io::Error::other("its frames and attributes take over the limit of 256 MiB")),
+            false => Ok(()),
+        }
     }
 
     fn sequence(
@@ -228,7 +243,10 @@ impl Parser {
                 parser.value(element, kept.is_some().then_some(&mut own), depth + 1)
             })?;
             match &mut kept {
-                Some(_) if sequence.tag == tags::PER_FRAME_GROUPS => parser.frames.push(own),
+                Some(_) if sequence.tag == tags::PER_FRAME_GROUPS => {
+                    parser.count_kept(0)?;
+                    parser.frames.push(own);
+                }
                 Some(kept) => kept.extend(own),
                 None => {}
             }
@@ -265,6 +283,7 @@ impl Parser {
             let (start, mut head) = (parser.at, [0; 4]);
             parser.fill(&mut head[..item.length.min(4) as usize])?;
             let opens = matches!(head, [0xff, 0xd8, 0xff, _] | [0xff, 0x4f, 0xff, 0x51] | [0, 0, 0, 12]);
+            parser.count_kept(0)?;
             fragments.push((start..parser.skip(item.length.saturating_sub(4))?.end, opens));
             Ok(())
         })?;

@@ -367,7 +367,8 @@ impl Picture for Page {
             )?;
             if matches!(self.compression, Compression::Deflate | Compression::Zstd) {
                 let padding = self.row_bytes().saturating_mul(patch.size[1].into());
-                drain(input, padding).map_err(|cause| plane.error(&cause))?;
+                // That reaches the checksum, unless a tile is absurdly larger than its picture.
+                drain(input, padding.min(16 << 20)).map_err(|cause| plane.error(&cause))?;
             }
         }
         Ok(())
