@@ -1,6 +1,7 @@
 //! RenderDoc captures, read back by RenderDoc's own converter.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
 use std::path::Path;
 use std::process::Command;
 
@@ -9,12 +10,14 @@ use crate::tool::{fail, listing, note_skipped, scoria};
 
 const SMALL: [&str; 3] = ["pattern:70x70x40", "--size", "64x48"];
 
-fn has_renderdoc() -> bool {
+/// RenderDoc, to this test alone. It has one shader cache for all processes, which runs side by side would share.
+fn renderdoc() -> Option<File> {
     let found = Command::new("renderdoccmd").arg("version").output().is_ok();
     if !found {
         note_skipped("renderdoccmd is not installed; tools/test installs it");
     }
-    found
+    let lock = File::create(Path::new(env!("CARGO_TARGET_TMPDIR")).join("renderdoc.lock")).unwrap();
+    found.then(|| lock.lock().map(|()| lock).unwrap())
 }
 
 /// Without validation, which would judge RenderDoc's own calls too.
@@ -80,9 +83,7 @@ fn capture(args: &[&str]) -> Capture {
 
 #[test]
 fn a_cold_frame_has_its_passes_labelled_and_its_objects_named() {
-    if !has_renderdoc() {
-        return;
-    }
+    let Some(_turn) = renderdoc() else { return };
     let capture = capture(&["render", "-o", "out.png", "--capture-frame", "0"]);
     let (passes, engine) = (capture.passes(), crate::drawing::engine());
     let upload = match engine.device().kind == scoria::DeviceKind::Software && !engine.device().sparse {
@@ -127,9 +128,7 @@ fn a_cold_frame_has_its_passes_labelled_and_its_objects_named() {
 
 #[test]
 fn the_frame_number_chooses_what_is_captured() {
-    if !has_renderdoc() {
-        return;
-    }
+    let Some(_turn) = renderdoc() else { return };
     let has = |capture: &Capture, group: &str| capture.passes().iter().any(|pass| pass.starts_with(group));
     for args in [&["render", "-o", "out.png"][..], &["bench", "--orbit", "1"]] {
         let warm = capture(&[args, &["--capture-frame", "2"]].concat());
@@ -159,7 +158,7 @@ fn without_renderdoc_the_error_says_how_to_get_it() {
 fn a_c_program_takes_a_capture() {
     let workshop = Workshop::new();
     run(workshop.build("tests/c/capture.c", &[&format!("-I{ROOT}/examples")]).arg("absent"));
-    if has_renderdoc() {
+    if let Some(_turn) = renderdoc() {
         let path = run(watched(workshop.command(workshop.path("capture")).arg("present")));
         let path = Path::new(path.trim());
         assert!(
@@ -184,7 +183,7 @@ fn a_key_captures_the_viewers_picture() {
         assert_eq!(desktop.quit(), Some(0));
     };
     press(&mut desktop, "ENABLE_VULKAN_RENDERDOC_CAPTURE=1");
-    if has_renderdoc() {
+    if let Some(_turn) = renderdoc() {
         let folder = tempfile::tempdir().unwrap();
         let mut view = scoria(folder.path(), &["view", "--log-frames", "log.jsonl"]);
         press(
