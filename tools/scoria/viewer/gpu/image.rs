@@ -62,7 +62,8 @@ impl Targets {
     }
 
     fn spare(&mut self, size: [u32; 2]) -> Outcome<Arc<Image>> {
-        self.images.retain(|image| image.size == size || Arc::strong_count(image) > 1);
+        // The window may let go of one at any moment, so those of another size are forgotten even while it reads them.
+        self.images.retain(|image| image.size == size);
         if let Some(image) = self.images.iter().find(|image| Arc::strong_count(image) == 1) {
             return Ok(image.clone());
         }
