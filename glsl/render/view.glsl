@@ -109,8 +109,10 @@ struct Tally {
 
 layout(constant_id = 0) const bool HOST_DEPTH = false;
 layout(constant_id = 1) const bool PREVIEW = false; // Whether a ray that must wait finishes on coarser levels.
+#ifndef MODE
 layout(constant_id = 2) const uint MODE = MODE_DVR;
 layout(constant_id = 3) const bool SHADING = false;
+#endif
 layout(constant_id = 4) const bool SHADOWS = false;
 layout(constant_id = 5) const uint PLANES = 0u;
 layout(constant_id = 6) const uint LAYERS = 1u;

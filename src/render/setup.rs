@@ -30,8 +30,8 @@ pub(crate) struct Setup {
     layers: Vec<DrawnLayer>,
     /// If the scene has surfaces.
     pub staging: Option<Staging>,
-    /// Whether it takes more than the fast caster of one layer can do.
-    composed: bool,
+    /// The fast caster of one layer, unless the scene takes more than that can do.
+    lone_caster: Option<Shader<'static>>,
     rays: Rays,
     depth_unit: f64,
 }
@@ -52,7 +52,7 @@ impl Setup {
     pub fn picking(scene: &Scene, pixel: [u32; 2]) -> Result<Self> {
         let plain = Scene { size: [1, 1], shading: false, shadows: None, ..scene.clone() };
         let mut setup = Self::with_rays(&plain, Rays::new(scene)?.starting_at(pixel))?;
-        (setup.composed, setup.view.picking) = (true, 1);
+        (setup.lone_caster, setup.view.picking) = (None, 1);
         Ok(setup)
     }
 
@@ -110,15 +110,20 @@ impl Setup {
         if !drawn.is_empty() {
             placing.stage(&drawn, &mut view);
         }
-        let composed =
-            drawn.len() > 1 || !matches!(scene.mode, Mode::Dvr | Mode::Mip) || shadows || scene.show_levels;
+        let lone_caster = match scene.mode {
+            _ if drawn.len() > 1 || shadows || scene.show_levels => None,
+            Mode::Dvr if scene.shading => Some(shader!("render/cast_rays_shaded")),
+            Mode::Dvr => Some(shader!("render/cast_rays_dvr")),
+            Mode::Mip => Some(shader!("render/cast_rays_mip")),
+            Mode::Iso | Mode::Slice => None,
+        };
         Ok(Self {
             view,
             transfer: segments,
             constants,
             layers,
             staging,
-            composed,
+            lone_caster,
             depth_unit: placing.depth_unit,
             rays,
         })
@@ -126,8 +131,10 @@ impl Setup {
 
     /// The shader and, unless it is the caster of one layer, the number of volumes that it binds.
     pub(super) fn caster(&self) -> (Shader<'static>, Option<u32>) {
+        if let Some(caster) = self.lone_caster {
+            return (caster, None);
+        }
         match self.layers.len() {
-            _ if !self.composed => (shader!("render/cast_rays"), None),
             1 => (shader!("render/compose_1"), Some(1)),
             2 => (shader!("render/compose_2"), Some(2)),
             3 | 4 => (shader!("render/compose_4"), Some(4)),

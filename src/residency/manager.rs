@@ -91,11 +91,12 @@ impl Residency {
         footprint: Footprint,
         pool: BrickPool,
     ) -> Result<Self> {
+        // Before the compilers start and take all cores, since this waits for the device.
+        let tables = Tables::new(gpu, layout, feed, &footprint, &pool)?;
         let kernels = Kernels::new(gpu, layout, &footprint)?;
         let staging = StagingRing::new(gpu, &footprint, pool.kind())?;
         let batch = [Binding::Storage(&staging.buffer), Binding::StorageImage(pool.view())];
         Ok(Self {
-            tables: Tables::new(gpu, layout, feed, &footprint, &pool)?,
             batch_set: BindingSet::new(&kernels.batch_layout, &batch)?,
             feedback: Buffer::new(
                 &gpu.device,
@@ -115,6 +116,7 @@ impl Residency {
             work: 1,
             layout: layout.clone(),
             footprint,
+            tables,
             pool,
             staging,
             kernels,

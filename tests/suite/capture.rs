@@ -45,7 +45,7 @@ impl Capture {
         self.0.iter().filter(move |(name, _)| name == call).map(move |(_, xml)| value(xml, argument))
     }
 
-    /// The labels around each command that does work, such as `draw > render/cast_rays`.
+    /// The labels around each command that does work, such as `draw > render/cast_rays_shaded`.
     fn passes(&self) -> BTreeSet<String> {
         let (mut labels, mut passes) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
         for (name, xml) in self.0.iter().filter(|(name, _)| name.starts_with("vkCmd")) {
@@ -93,7 +93,7 @@ fn a_cold_frame_has_its_passes_labelled_and_its_objects_named() {
     for pass in [
         "write view",
         "clear ray tally",
-        "draw > render/cast_rays",
+        "draw > render/cast_rays_shaded",
         "collect requests > residency/compact_requests",
         "collect requests > residency/sort_caches",
         "collect requests > copy cache lines to feedback",
@@ -165,7 +165,7 @@ fn a_c_program_takes_a_capture() {
             path.is_file() && path.file_name().unwrap().to_string_lossy().starts_with("host"),
             "{path:?}"
         );
-        assert!(Capture::in_folder(&workshop.path("")).passes().contains("draw > render/cast_rays"));
+        assert!(Capture::in_folder(&workshop.path("")).passes().contains("draw > render/cast_rays_dvr"));
     }
 }
 
@@ -192,7 +192,7 @@ fn a_key_captures_the_viewers_picture() {
         );
         let passes = Capture::in_folder(folder.path()).passes();
         assert!(
-            passes.contains("draw > render/cast_rays") && passes.contains("render/deliver"),
+            passes.contains("draw > render/cast_rays_shaded") && passes.contains("render/deliver"),
             "{passes:#?}"
         );
     }

@@ -1,5 +1,7 @@
-#version 450
 // Casts one ray for each pixel through a single layer, in dvr or mip: level by level, brick by brick.
+//
+// Its three forms are shaders of their own. A driver may translate a whole shader anew in every run before it
+// looks into its cache, and what specialization constants leave out takes time there too.
 
 #extension GL_KHR_shader_subgroup_arithmetic : require
 
@@ -38,7 +40,8 @@ void visit(ScoriaBrick_ brick, uint level, uvec3 at, Line line, float k, float e
 // Rays that run together take the same time for a visit, however little one of them has to do there. So
 // those that have got ahead, past the corner of a brick, wait until the others reach the same bricks.
 bool is_hindmost(ivec3 box, Line line, bool found) {
-    float crossed = found ? dot(vec3(box), sign(line.stride)) : 1e30;
+    ivec3 ahead = mix(box, -box, lessThan(line.stride, vec3(0)));
+    int crossed = found ? ahead.x + ahead.y + ahead.z : 0x7fffffff;
     return crossed <= subgroupMin(crossed) && found;
 }
 
@@ -71,7 +74,7 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
         bool goes = is_hindmost(box, line, found);
         end = min(end, k + LONGEST_VISIT);
         // Waiting counts as work, or rays far apart would each take a whole pass's, one after the other.
-        float longest = subgroupMax(goes ? end - k : 0.0);
+        float longest = intBitsToFloat(subgroupMax(floatBitsToInt(goes ? end - k : 0.0)));
         work += goes ? 0.0 : longest;
         if (goes) {
             Line local = line;
