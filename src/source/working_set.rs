@@ -3,7 +3,7 @@
 //! Room is reserved before a load, so the budget covers work in progress. One thread loads an entry
 //! while others that need it do something else or wait. A thread never waits while it holds anything.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use lru::LruCache;
@@ -31,7 +31,8 @@ struct State {
     /// Of entries, and reserved for those that are loading.
     bytes: u64,
     entries: LruCache<Key, Arc<Vec<u8>>>,
-    loading: HashSet<Key>,
+    /// With whether what they read is still current.
+    loading: HashMap<Key, bool>,
 }
 
 /// How the entries of one [`WorkingSet::visit`] are made. They are named by their place in its keys.
@@ -60,7 +61,7 @@ struct Claim<'a> {
 
 impl WorkingSet {
     pub(super) fn new(budget: u64, least: u64, most: u64) -> Self {
-        let state = State { budget, bytes: 0, entries: LruCache::unbounded(), loading: HashSet::new() };
+        let state = State { budget, bytes: 0, entries: LruCache::unbounded(), loading: HashMap::new() };
         Self { least, most, state: Mutex::new(state), changed: Condvar::new() }
     }
 
@@ -91,8 +92,10 @@ impl WorkingSet {
         state.make_room(0);
     }
 
+    /// Forgets the entries, and those under way too.
     pub fn clear(&self) {
         let mut state = self.state();
+        state.loading.values_mut().for_each(|is_current| *is_current = false);
         while let Some((_, value)) = state.entries.pop_lru() {
             state.bytes -= weight(&value);
         }
@@ -151,9 +154,9 @@ impl WorkingSet {
 impl State {
     fn claim(&mut self, key: &Key, cost: u64) -> bool {
         // A load on its own always goes ahead, so that nobody waits for ever.
-        let granted = !self.loading.contains(key) && (self.make_room(cost) || self.bytes == 0);
+        let granted = !self.loading.contains_key(key) && (self.make_room(cost) || self.bytes == 0);
         if granted {
-            self.loading.insert(key.clone());
+            self.loading.insert(key.clone(), true);
             self.bytes += cost;
         }
         granted
@@ -173,9 +176,9 @@ impl State {
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
         let mut state = self.set.state();
-        state.loading.remove(self.key);
+        let is_current = state.loading.remove(self.key) == Some(true);
         state.bytes -= self.cost;
-        if let Some(value) = self.value.take() {
+        if let Some(value) = self.value.take().filter(|_| is_current) {
             state.bytes += weight(&value);
             state.entries.put(self.key.clone(), value);
         }
@@ -240,6 +243,15 @@ mod tests {
     #[test]
     fn threads_that_need_one_entry_load_it_once() {
         assert_eq!(loads_with_room_for(50), 50);
+    }
+
+    #[test]
+    fn an_entry_that_is_cleared_before_it_is_kept_is_loaded_again() {
+        let set = WorkingSet::new(u64::MAX / 2, 0, u64::MAX);
+        let (load, keys) = (Counting(&set, 0.into()), [Key::from([0])]);
+        set.visit(&keys, &load, |_, _| set.clear()).unwrap();
+        (0..2).for_each(|_| set.visit(&keys, &load, |_, _| ()).unwrap());
+        assert_eq!(load.1.into_inner(), 2);
     }
 
     #[test]
