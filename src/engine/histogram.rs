@@ -1,6 +1,6 @@
 //! The spread of a volume's values, estimated from a coarse level.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::render::Layer;
 use crate::source::Volume;
 use crate::volume::{BrickId, Level, VolumeInfo, places};
@@ -45,12 +45,11 @@ impl Values {
         let (shape, brick, padded) = (pyramid.level(level), pyramid.brick(), pyramid.padded());
         let (mut values, mut voxels) = (Vec::new(), vec![0; pyramid.padded_voxels() * info.voxel_bytes()]);
         let (mut rim, mut damage) = (Vec::new(), None);
-        let tolerate = |failure: Error| if volume.is_damage(&failure) { Ok(failure) } else { Err(failure) };
         let bricks: Vec<_> = places(shape.bricks).map(|at| BrickId { stack, level, at }).collect();
-        source.prepare(&bricks).err().map(tolerate).transpose()?;
+        source.prepare(&bricks).err().map(|failure| volume.damage(failure)).transpose()?;
         for id @ BrickId { at, .. } in bricks {
             if let Err(failure) = source.read(id, &mut voxels) {
-                damage.get_or_insert(tolerate(failure)?);
+                damage.get_or_insert(volume.damage(failure)?);
                 continue;
             }
             for own in places((shape.size - at * brick).min(brick)) {

@@ -1,22 +1,15 @@
 //! Reads the text files that users write: scenes, and the GLSL of textures.
 
-use std::fs;
 use std::path::Path;
 
 use crate::error::{Error, Result};
+use crate::source::read_whole;
 
-const MOST_BYTES: u64 = 16 << 20;
+const MOST_MIB: u64 = 16;
 
 /// Takes UTF-8, or UTF-16 with a byte-order mark, as Windows editors write it.
 pub(super) fn read_text(path: &Path) -> Result<String> {
-    let failed = |cause| Error::io(path, &cause);
-    if fs::metadata(path).map_err(failed)?.len() > MOST_BYTES {
-        return Err(Error::data(
-            path,
-            "it is larger than the 16 MiB that a scene file or a texture can have",
-        ));
-    }
-    let bytes = fs::read(path).map_err(failed)?;
+    let bytes = read_whole(path, "a scene file or a texture", MOST_MIB)?;
     let wide = |pairs: &[u8], unit: fn([u8; 2]) -> u16| {
         String::from_utf16(&pairs.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>()).ok()
     };

@@ -1,16 +1,16 @@
 //! A user's own operator, from GLSL or from SPIR-V.
 
-use std::io::Read;
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::{fmt, fs};
 
 use super::spirv;
 use crate::error::{Error, Result};
 use crate::gpu::compile_glsl;
+use crate::source::read_whole;
 
 const MOST_HALO: u32 = 256;
-const MOST_BYTES: u64 = 16 << 20;
+const MOST_MIB: u64 = 16;
 const MAIN: &str = "scoria_main.comp";
 const HEADERS: [(&str, &str); 2] = [
     ("scoria.glsl", include_str!("../../glsl/scoria.glsl")),
@@ -30,18 +30,8 @@ pub struct Kernel {
 impl Kernel {
     /// Reads SPIR-V, or GLSL that `glslc` compiles. `halo` is how far it looks along x, y and z.
     pub fn load(path: impl AsRef<Path>, halo: [u32; 3]) -> Result<Self> {
-        let (path, mut bytes) = (path.as_ref(), Vec::new());
-        let failed = |cause| Error::io(path, &cause);
-        let metadata = path.metadata().map_err(failed)?;
-        if !metadata.is_file() {
-            return Err(Error::data(path, "this is a folder, a pipe or a device; name a file"));
-        }
-        if metadata.len() > MOST_BYTES {
-            return Err(Error::data(path, "it is larger than the 16 MiB that a kernel can have"));
-        }
-        fs::File::open(path)
-            .and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes))
-            .map_err(failed)?;
+        let path = path.as_ref();
+        let bytes = read_whole(path, "a kernel", MOST_MIB)?;
         let name = path.display().to_string();
         if bytes.starts_with(&spirv::MAGIC.to_le_bytes()) {
             return Self::new(&name, bytes, halo);

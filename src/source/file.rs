@@ -1,7 +1,7 @@
 //! A file that many threads read and write by position, and whose errors name it.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
@@ -63,6 +63,16 @@ impl ReadAt for NamedFile {
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         positional::read(&self.file, offset, bytes).map_err(|cause| self.error(&cause))
     }
+}
+
+/// The whole of a file that is `what`, such as "a kernel", and so has at most so many MiB.
+pub(crate) fn read_whole(path: &Path, what: &str, most_mib: u64) -> Result<Vec<u8>> {
+    let (file, mut bytes) = (NamedFile::open(path)?, Vec::new());
+    if file.length()? > most_mib << 20 {
+        return Err(Error::data(path, format!("it is larger than the {most_mib} MiB that {what} can have")));
+    }
+    (&file.file).take(most_mib << 20).read_to_end(&mut bytes).map_err(|cause| file.error(&cause))?;
+    Ok(bytes)
 }
 
 /// A number of bytes for a message.

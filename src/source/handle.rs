@@ -104,12 +104,12 @@ impl Volume {
         self.input.is_some() || is_graph && self.parts().all(Self::is_stored)
     }
 
-    /// Whether a failed read spoils only its own brick, and for good. A program's own source, a job or a
-    /// server may do better at the next try.
-    pub(crate) fn is_damage(&self, failure: &Error) -> bool {
+    /// Keeps a failed read that spoils only its own brick, and for good. It passes all others on: a program's
+    /// own source, a job or a server may do better at the next try.
+    pub(crate) fn damage(&self, failure: Error) -> Result<Error> {
         let lasts =
             failure.kind() == ErrorKind::Data || failure.kind() == ErrorKind::Io && !self.source.is_distant();
-        lasts && self.is_stored()
+        if lasts && self.is_stored() { Ok(failure) } else { Err(failure) }
     }
 
     /// Whether it is made from a volume that has changed. If so, it and all in between drop what they keep.

@@ -43,6 +43,7 @@ pub(crate) use cache::folder as cache_folder;
 pub use cache_usage::{CachePart, CacheUsage, cache_usage, clear_cache};
 pub use convert::convert;
 pub(crate) use convert::{Revision, least_ram};
+pub(crate) use file::read_whole;
 pub(crate) use generate::is_generator;
 pub use handle::Volume;
 pub use input::{Inspection, inspect};

@@ -131,7 +131,7 @@ impl Feed {
         let begun = Instant::now();
         let loaded = match item {
             Item::Brick(brick) => {
-                self.brick(brick, scratch).or_else(|failure| self.damage(failure).map(Loaded::Missing))
+                self.brick(brick, scratch).or_else(|failure| self.volume.damage(failure).map(Loaded::Missing))
             }
             Item::Survey(survey) => self.survey(survey).map(Loaded::Survey),
         };
@@ -182,27 +182,24 @@ impl Feed {
 
     fn outline(&self, holder: Option<BrickId>, span: UVec3) -> Result<Outline> {
         let Some(holder) = holder else { return Ok(Outline::UNKNOWN) };
-        Ok(match self.source.summary(holder).or_else(|failure| self.damage(failure).map(|_| None))? {
-            Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
-                Outline::uniform(self.code.voxel(&voxel))
-            }
-            Some(Summary { min, max, entropy, .. }) => {
-                let [min, max] = [min, max].map(|end| self.code.texel(end));
-                let range = if self.code.sign < 0.0 { [max, min] } else { [min, max] };
-                Outline { range, uniform: None, entropy: Some(entropy) }
-            }
-            None => Outline::UNKNOWN,
-        })
+        Ok(
+            match self.source.summary(holder).or_else(|failure| self.volume.damage(failure).map(|_| None))? {
+                Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
+                    Outline::uniform(self.code.voxel(&voxel))
+                }
+                Some(Summary { min, max, entropy, .. }) => {
+                    let [min, max] = [min, max].map(|end| self.code.texel(end));
+                    let range = if self.code.sign < 0.0 { [max, min] } else { [min, max] };
+                    Outline { range, uniform: None, entropy: Some(entropy) }
+                }
+                None => Outline::UNKNOWN,
+            },
+        )
     }
 
     /// Whether the source gives up on reads that nobody wants any more.
     pub fn may_drop_reads(&self) -> bool {
         self.source.is_distant() || self.source.working_set().is_some()
-    }
-
-    /// Keeps a failure that spoils only its own brick, and passes on one that may go away.
-    fn damage(&self, failure: Error) -> Result<Error> {
-        if self.volume.is_damage(&failure) { Ok(failure) } else { Err(failure) }
     }
 
     fn brick(&self, brick: BrickId, voxels: &mut Vec<u8>) -> Result<Loaded> {

@@ -172,6 +172,19 @@ fn a_deflated_dicom_file_cannot_list_frames_without_end() {
 }
 
 #[test]
+fn text_files_beyond_their_limits_are_refused_unread() {
+    let folder = tempfile::tempdir().unwrap();
+    let sized = |name: &str, start: &str, bytes: u64| {
+        let mut file = fs::File::create(folder.path().join(name)).unwrap();
+        file.write_all(start.as_bytes()).and_then(|()| file.set_len(bytes)).unwrap();
+        folder.path().join(name)
+    };
+    assert_refused(&sized("huge.companion.ome", "<OME>", (256 << 20) + 1), "256 MiB that OME-XML");
+    let refusal = Scene::load(sized("huge.json", "{", (16 << 20) + 1), &Default::default()).unwrap_err();
+    assert!(refusal.to_string().contains("16 MiB that a scene file"), "{refusal}");
+}
+
+#[test]
 fn deep_nesting_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let syntax = [&[2, 0, 0x10, 0][..], b"UI", &[20, 0], b"1.2.840.10008.1.2.1\0"].concat();
@@ -183,10 +196,10 @@ fn deep_nesting_is_refused() {
     assert_refused(&folder.path().join("deep.dcm"), "nested too deeply");
 
     let scene = folder.path().join("deep.json");
-    let group = r#"{"kind": "union", "of": ["#;
-    fs::write(&scene, format!(r#"{{"layers": [{{"surface": {{"shape": {}"#, group.repeat(100_000))).unwrap();
+    let shape = r#"{"kind": "union", "of": ["#.repeat(100_000) + &"]}".repeat(100_000);
+    fs::write(&scene, format!(r#"{{"layers": [{{"surface": {{"shape": {shape}}}}}]}}"#)).unwrap();
     let refusal = Scene::load(&scene, &Default::default()).unwrap_err().to_string();
-    assert!(refusal.contains("deep.json"), "{refusal}");
+    assert!(refusal.contains("deep.json") && refusal.contains("recursion limit"), "{refusal}");
 
     let wrap = |inner: Volume, _| Volume::combine(Combination::Union, vec![Instance::new(&inner)]);
     let refusal = (0..40).try_fold(Volume::open("pattern:4").unwrap(), wrap).unwrap_err().to_string();

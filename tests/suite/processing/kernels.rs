@@ -6,7 +6,7 @@ use std::process::Command;
 use scoria::{Kernel, Operator, Process, VolumeInfo, VoxelType};
 
 use super::{MIB, bytes_of, scan, volume_of};
-use crate::arrays::places;
+use crate::arrays::{Array, noise, places};
 use crate::drawing::{SIZE, engine_with};
 use crate::installed::{ROOT, run};
 use crate::tool::{fail, succeed};
@@ -46,6 +46,22 @@ fn glsl_and_spirv_read_their_halo_and_any_other_voxel() {
         .args(["-I", &format!("{ROOT}/glsl"), &format!("{ROOT}/glsl/process/probe.comp"), "-o"])
         .arg(&spirv));
     assert!(Kernel::load(&spirv, halo).unwrap_err().to_string().contains("no kernel for this Scoria"));
+}
+
+#[test]
+fn a_kernel_is_told_which_part_of_a_colour_it_works_on() {
+    let mut info = VolumeInfo::new([9, 4, 3], VoxelType::U8);
+    (info.channels, info.color) = (3, true);
+    let bytes: Vec<u8> = noise().map(|value| value / 2).take(3 * 9 * 4 * 3).collect();
+    let tint =
+        "float scoria_kernel(ivec3 at) { return scoria_input(ivec3(0)) + 50.0 * scoria_input_component(); }";
+    let tint = Process::new([Operator::Kernel(Kernel::from_glsl(tint, [0; 3]).unwrap())]);
+    let engine = engine_with(None, 16 * MIB, 16 * MIB);
+    let tinted = engine.process(&volume_of(&Array { info, bytes: bytes.clone() }), &tint).unwrap();
+    for part in 0..3 {
+        let expected = bytes.iter().skip(part.into()).step_by(3).map(|value| value + 50 * part);
+        assert_eq!(bytes_of(&tinted, part.into()), Vec::from_iter(expected));
+    }
 }
 
 #[test]

@@ -210,7 +210,10 @@ impl Parser {
     fn count_kept(&mut self, text_bytes: usize) -> io::Result<()> {
         self.kept_bytes += KEPT_BYTES_EACH + text_bytes;
         match self.kept_bytes > KEPT_BYTES_MAX {
-            true => Err(io::Error::other("its frames and attributes take over the limit of 256 MiB")),
+            true => Err(io::Error::new(
+                io::ErrorKind::FileTooLarge,
+                "its frames and attributes take over the limit of 256 MiB",
+            )),
             false => Ok(()),
         }
     }

@@ -38,6 +38,7 @@ impl Image {
         let set = elements::read(file.file, &probe.head).map_err(|cause| match cause.kind() {
             _ if cause.raw_os_error().is_some() => Error::io(probe.path, &cause),
             io::ErrorKind::UnexpectedEof => truncated(),
+            io::ErrorKind::FileTooLarge => Error::data(probe.path, cause),
             _ => Error::data(probe.path, format!("the DICOM file is corrupt ({cause}); copy it again")),
         })?;
         if set.pixels.is_none()

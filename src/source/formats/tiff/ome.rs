@@ -1,7 +1,6 @@
 //! OME-TIFF, whose XML says which page of which file is which plane.
 
 use std::collections::HashMap;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use roxmltree::{Document, Node};
@@ -10,13 +9,13 @@ use super::directory::Tiff;
 use super::page::Page;
 use super::{Arrangement, in_unit_of_x};
 use crate::error::{Error, Result};
-use crate::source::file::NamedFile;
+use crate::source::file::read_whole;
 use crate::source::formats::series;
 use crate::source::formats::stack::Stack;
 use crate::source::formats::text::decode;
 use crate::volume::Channel;
 
-const COMPANION_BYTES_MAX: u64 = 256 << 20;
+const COMPANION_MIB_MAX: u64 = 256;
 
 pub(super) fn is_ome(description: &str) -> bool {
     description.starts_with('<') && (description.contains("<OME") || description.contains(":OME "))
@@ -38,11 +37,7 @@ pub(super) fn read_companion(path: &Path, wanted: Option<u32>) -> Result<Stack> 
     let xml = if let Ok(tiff) = Tiff::open(path) {
         tiff.chain().0.first().map(|first| tiff.description(first, u64::MAX)).transpose()?.unwrap_or_default()
     } else {
-        let (file, mut bytes) = (NamedFile::open(path)?, Vec::new());
-        if file.length()? > COMPANION_BYTES_MAX {
-            return Err(Error::data(path, "it is larger than the 256 MiB that OME-XML can have"));
-        }
-        (&file.file).take(COMPANION_BYTES_MAX).read_to_end(&mut bytes).map_err(|cause| file.error(&cause))?;
+        let bytes = read_whole(path, "OME-XML", COMPANION_MIB_MAX)?;
         if bytes.contains(&0) {
             return Err(Error::data(path, "the OME-XML is binary or UTF-16; save it as UTF-8"));
         }
