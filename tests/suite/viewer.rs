@@ -37,7 +37,8 @@ fn the_window_follows_the_mouse_then_converges_and_rests() {
 
     let frames = desktop.log("frame").len();
     desktop.change("mousemove 60 80 mousedown 1 sleep 0.3 mousemove 100 80 sleep 0.3 mousemove 160 80");
-    desktop.until("the drag's end", |it| {
+    desktop.until("a draft", |it| {
+        it.act("mousemove 150 80 sleep 0.3 mousemove 160 80");
         it.log("frame")[frames..].iter().any(|frame| frame["scale"] != 1.0).then_some(())
     });
     desktop.change("mouseup 1 sleep 0.3 click 4");
@@ -117,7 +118,8 @@ fn slices_scroll_pan_and_zoom_about_the_cursor_on_a_dense_screen() {
     let [x, y, z] = voxel_after(&mut desktop, "mousemove 271 110", [271, 110]);
     assert!([x, y] == [27, 15] && z > 10);
 
-    let drag = "mousedown 1 sleep 0.3 mousemove 221 130 sleep 0.3 mouseup 1";
+    // So quick that one frame hears all of it.
+    let drag = "mousedown 1 mousemove 221 130 mouseup 1";
     assert_eq!(voxel_after(&mut desktop, drag, [221, 130]), [27, 15, z]);
     desktop.change("keydown ctrl click --repeat 4 4 keyup ctrl");
     assert_eq!(voxel_after(&mut desktop, "mousemove 220 130", [220, 130]), [27, 15, z]);

@@ -49,6 +49,8 @@ impl Desktop {
         let number =
             BufReader::new(server.stdout.take().unwrap()).lines().next().expect("Xvfb starts").unwrap();
         let display = format!(":{number}");
+        // An earlier viewer's lines must not pass for this one's.
+        fs::remove_file(folder.join("log.jsonl")).ok();
         let viewer = rasterising(command)
             .envs([("DISPLAY", &display), ("WINIT_X11_SCALE_FACTOR", &scale.to_string())])
             .env_remove("WAYLAND_DISPLAY")

@@ -99,9 +99,10 @@ impl App {
         Ok(())
     }
 
-    /// Another thread has news.
-    pub fn wake(&mut self) {
+    /// Another thread has news. A window that draws no frames takes it now, or pictures would pile up.
+    pub fn wake(&mut self) -> Outcome {
         (self.due, self.held_until) = (Some(Instant::now()), None);
+        if self.hidden || self.size().contains(&0) { self.take_news().map(drop) } else { Ok(()) }
     }
 
     pub fn next_frame(&self) -> Option<Instant> {
@@ -126,14 +127,18 @@ impl App {
             .map_or(Ok(()), |error| Err(Failure::new(error)))
     }
 
+    fn size(&self) -> [u32; 2] {
+        self.window.inner_size().into()
+    }
+
     fn frame(&mut self) -> Outcome {
-        let size: [u32; 2] = self.window.inner_size().into();
+        let size = self.size();
         if size.contains(&0) || self.interface.closing {
             return Ok(());
         }
         let is_fresh = self.take_news()?;
         let context = self.input.egui_ctx().clone();
-        let input = self.input.take_egui_input(&self.window);
+        let (input, has_more) = self.take_input();
         let mut output = context.run_ui(input, |ui| self.interface.show(ui, &mut self.document));
         self.input.handle_platform_output(&self.window, output.platform_output);
         if !output.textures_delta.is_empty() {
@@ -157,7 +162,10 @@ impl App {
         let repaint =
             output.viewport_output.get(&egui::ViewportId::ROOT).map(|viewport| viewport.repaint_delay);
         let repaint = repaint.and_then(|delay| Instant::now().checked_add(delay));
-        self.due = [repaint, (!shown).then(Instant::now), self.document.play()].into_iter().flatten().min();
+        self.due = [repaint, (!shown || has_more).then(Instant::now), self.document.play()]
+            .into_iter()
+            .flatten()
+            .min();
         self.give_orders(is_fresh);
         if self.title != self.document.title {
             self.title.clone_from(&self.document.title);
@@ -166,11 +174,32 @@ impl App {
         Ok(())
     }
 
+    /// egui sees a drag only if its press, its way and its release come in frames of their own, which slow
+    /// frames would merge. So later ones are kept for the next frame. Also returns whether any is.
+    fn take_input(&mut self) -> (egui::RawInput, bool) {
+        use egui::Event::{PointerButton, PointerMoved};
+        let mut input = self.input.take_egui_input(&self.window);
+        let (mut pressed, mut moved) = (false, false);
+        let cut = input.events.iter().position(|event| match event {
+            PointerButton { pressed: true, .. } => {
+                (pressed, moved) = (true, false);
+                false
+            }
+            PointerMoved(_) => {
+                moved = true;
+                pressed
+            }
+            PointerButton { pressed: false, .. } => moved,
+            _ => false,
+        });
+        if let Some(cut) = cut {
+            self.input.egui_input_mut().events = input.events.split_off(cut);
+        }
+        (input, cut.is_some())
+    }
+
     /// Returns whether there is a new picture.
     fn take_news(&mut self) -> Outcome<bool> {
-        if self.painter.has_died() {
-            return Err(Failure::new("the engine has stopped, for the reason above"));
-        }
         self.document.finish_jobs();
         let mut is_fresh = false;
         for news in self.painter.news.try_iter() {
@@ -186,6 +215,7 @@ impl App {
                 News::Probed(..) => {}
                 News::Saved(path) => self.document.notice = Some(format!("Saved {}", path.display())),
                 News::Failed(message) => self.document.fail(message),
+                News::Crashed => return Err(Failure::new("the engine has stopped, for the reason above")),
             }
         }
         Ok(is_fresh)

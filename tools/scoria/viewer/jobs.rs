@@ -1,13 +1,14 @@
 //! Whatever reads a volume runs on a thread of its own, and is applied when it is done.
 
 use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam::channel::{Receiver, TryRecvError, bounded};
+use crossbeam::channel::{Receiver, bounded};
 use scoria::{Engine, ErrorKind, Job, OpenOptions, Progress, ProgressCallback};
 
 use super::document::Document;
@@ -23,8 +24,8 @@ pub type Change = Box<dyn FnOnce(&mut Document) + Send>;
 
 pub struct Jobs {
     running: Vec<(Receiver<Outcome<Change>>, JoinHandle<()>)>,
-    /// The latest input to be asked for, until it is open.
-    opening: Option<Arc<Opening>>,
+    /// The inputs that were asked for, until they are open.
+    openings: Vec<Arc<Opening>>,
     /// The engine's jobs, until they have ended.
     tasks: Vec<Arc<Task>>,
     pub processor: Option<Processor>,
@@ -98,7 +99,7 @@ impl Jobs {
     pub fn new(args: DrawArgs, wake: Waker) -> Self {
         Self {
             running: Vec::new(),
-            opening: None,
+            openings: Vec::new(),
             tasks: Vec::new(),
             processor: None,
             args: Arc::new(args),
@@ -109,7 +110,8 @@ impl Jobs {
     pub fn start(&mut self, job: impl FnOnce() -> Outcome<Change> + Send + 'static) {
         let ((done, result), wake) = (bounded(1), self.wake.clone());
         let thread = thread::spawn(move || {
-            done.send(job()).ok();
+            let crashed = |_| Err(Failure::new("a reading thread has crashed"));
+            done.send(catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(crashed)).ok();
             wake();
         });
         self.running.push((result, thread));
@@ -150,14 +152,7 @@ impl Jobs {
     /// The results that have come in.
     pub fn finished(&mut self) -> Vec<Outcome<Change>> {
         let mut results = Vec::new();
-        self.running.retain(|(result, _)| {
-            results.push(match result.try_recv() {
-                Ok(result) => result,
-                Err(TryRecvError::Empty) => return true,
-                Err(TryRecvError::Disconnected) => Err(Failure::new("a reading thread has crashed")),
-            });
-            false
-        });
+        self.running.retain(|(result, _)| result.try_recv().map(|result| results.push(result)).is_err());
         results
     }
 
@@ -178,11 +173,11 @@ impl Jobs {
         let opening = Arc::new(Opening { path, progress: Mutex::default(), cancelled: false.into() });
         let (heard, wake, args) = (opening.clone(), self.wake.clone(), self.args.clone());
         options.progress = Some(ProgressCallback::new(move |progress| heard.hear(progress, &wake)));
-        self.opening = Some(opening.clone());
+        self.openings.push(opening.clone());
         self.start(move || {
             let scene = args.scene_of(&opening.path, &options);
             Ok(Box::new(move |document| {
-                document.jobs.opening.take_if(|latest| Arc::ptr_eq(latest, &opening));
+                document.jobs.openings.retain(|other| !Arc::ptr_eq(other, &opening));
                 match scene {
                     _ if opening.cancelled.load(Ordering::Relaxed) => {}
                     Ok(scene) if as_layers => document.merge(scene, &opening.path),
@@ -194,11 +189,11 @@ impl Jobs {
     }
 
     pub fn opening(&self) -> Option<&Opening> {
-        self.opening.as_deref()
+        self.openings.last().map(|opening| &**opening)
     }
 
     pub fn cancel(&mut self) {
-        if let Some(opening) = self.opening.take() {
+        for opening in self.openings.drain(..) {
             opening.cancelled.store(true, Ordering::Relaxed);
         }
     }

@@ -68,10 +68,9 @@ impl ApplicationHandler for Shell {
         }
     }
 
-    fn user_event(&mut self, _: &ActiveEventLoop, (): ()) {
-        if let Some(app) = &mut self.app {
-            app.wake();
-        }
+    fn user_event(&mut self, events: &ActiveEventLoop, (): ()) {
+        let woken = self.app.as_mut().map_or(Ok(()), App::wake);
+        self.check(events, woken);
     }
 
     fn window_event(&mut self, events: &ActiveEventLoop, _: WindowId, event: WindowEvent) {

@@ -34,6 +34,8 @@ pub enum News {
     Probed(u64, [u32; 2], Option<Probe>),
     Saved(PathBuf),
     Failed(String),
+    /// The thread has ended by a panic.
+    Crashed,
 }
 
 pub struct Picture {

@@ -5,6 +5,7 @@ mod pace;
 mod probe;
 mod worker;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
@@ -39,7 +40,7 @@ impl Painter {
         device: &Arc<Device>,
         options: &EngineOptions,
         capture_frame: Option<u64>,
-        wake: impl Fn() + Send + 'static,
+        wake: impl Fn() + Clone + Send + 'static,
     ) -> Outcome<Self> {
         let (targets, engine) = (Targets::new(device)?, device.engine(options)?);
         let processor = Processor { engine: engine.clone(), _device: device.clone() };
@@ -49,19 +50,15 @@ impl Painter {
             outbox.send(item).ok();
             wake();
         };
-        let thread = thread::Builder::new()
-            .name("painter".into())
-            .spawn(move || Worker::new(engine, captures, targets, inbox, Box::new(tell)).run())?;
+        let thread = thread::Builder::new().name("painter".into()).spawn(move || {
+            let worker = Worker::new(engine, captures, targets, inbox, Box::new(tell.clone()));
+            catch_unwind(AssertUnwindSafe(|| worker.run())).unwrap_or_else(|_| tell(News::Crashed));
+        })?;
         Ok(Self { processor, orders: Some(orders), news, thread: Some(thread) })
     }
 
     pub fn order(&self, order: Order) {
         self.orders.as_ref().map(|orders| orders.send(order));
-    }
-
-    /// Whether the thread has ended by a panic.
-    pub fn has_died(&self) -> bool {
-        self.thread.as_ref().is_some_and(JoinHandle::is_finished)
     }
 }
 
