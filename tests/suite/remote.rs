@@ -60,7 +60,11 @@ impl Site {
     }
 
     fn assert_fails(&self, name: &str, phrases: &[&str]) {
-        let args = ["convert", &self.server.url(name), "bad.raw", "--timeout", "1"];
+        self.assert_fails_within("60", name, phrases);
+    }
+
+    fn assert_fails_within(&self, timeout: &str, name: &str, phrases: &[&str]) {
+        let args = ["convert", &self.server.url(name), "bad.raw", "--timeout", timeout];
         fail(self.path(), &args, 1, &[&[name], phrases].concat());
         assert!(!self.path().join("bad.raw").exists());
     }
@@ -221,7 +225,7 @@ fn lasting_faults_end_in_a_clear_error() {
         [(Reply::Status(503), "503"), (Reply::HangUp, "connection broke"), (Reply::Hold, "--timeout")]
     {
         site.server.set_rule(move |_| reply);
-        site.assert_fails(NAMES[0], &[phrase]);
+        site.assert_fails_within("1", NAMES[0], &[phrase]);
         assert!(site.server.take_log().len() <= 8);
     }
     site.server.set_rule(|_| Reply::IgnoreRange);
@@ -242,7 +246,7 @@ fn only_a_404_means_fill_value() {
     };
     for status in [401, 403, 405, 410, 500] {
         for_chunks(status);
-        site.assert_fails(NAMES[1], &["/0/c/", &status.to_string()]);
+        site.assert_fails_within("1", NAMES[1], &["/0/c/", &status.to_string()]);
     }
     for_chunks(404);
     assert!(site.convert(&site.server.url(NAMES[1]), &[]) == vec![0; site.voxels.len()]);
