@@ -182,19 +182,19 @@ impl Feed {
 
     fn outline(&self, holder: Option<BrickId>, span: UVec3) -> Result<Outline> {
         let Some(holder) = holder else { return Ok(Outline::UNKNOWN) };
-        Ok(
-            match self.source.summary(holder).or_else(|failure| self.volume.damage(failure).map(|_| None))? {
-                Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
-                    Outline::uniform(self.code.voxel(&voxel))
-                }
-                Some(Summary { min, max, entropy, .. }) => {
-                    let [min, max] = [min, max].map(|end| self.code.texel(end));
-                    let range = if self.code.sign < 0.0 { [max, min] } else { [min, max] };
-                    Outline { range, uniform: None, entropy: Some(entropy) }
-                }
-                None => Outline::UNKNOWN,
-            },
-        )
+        let summary =
+            self.source.summary(holder).or_else(|failure| self.volume.damage(failure).map(|_| None))?;
+        Ok(match summary {
+            Some(Summary { uniform: Some(voxel), .. }) if span == UVec3::ONE => {
+                Outline::uniform(self.code.voxel(&voxel))
+            }
+            Some(Summary { min, max, entropy, .. }) => {
+                let [min, max] = [min, max].map(|end| self.code.texel(end));
+                let range = if self.code.sign < 0.0 { [max, min] } else { [min, max] };
+                Outline { range, uniform: None, entropy: Some(entropy) }
+            }
+            None => Outline::UNKNOWN,
+        })
     }
 
     /// Whether the source gives up on reads that nobody wants any more.
