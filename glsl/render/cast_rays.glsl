@@ -74,6 +74,7 @@ void cross_level(uint level, ScoriaLevel shape, ivec3 base, Line line, float k, 
         bool goes = is_hindmost(box, line, found);
         end = min(end, k + LONGEST_VISIT);
         // Waiting counts as work, or rays far apart would each take a whole pass's, one after the other.
+        // Lengths keep their order as integers, which a software driver reduces faster.
         float longest = intBitsToFloat(subgroupMax(floatBitsToInt(goes ? end - k : 0.0)));
         work += goes ? 0.0 : longest;
         if (goes) {

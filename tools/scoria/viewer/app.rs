@@ -138,7 +138,7 @@ impl App {
         }
         let is_fresh = self.take_news()?;
         let context = self.input.egui_ctx().clone();
-        let (input, has_more) = self.take_input();
+        let input = self.take_input();
         let mut output = context.run_ui(input, |ui| self.interface.show(ui, &mut self.document));
         self.input.handle_platform_output(&self.window, output.platform_output);
         if !output.textures_delta.is_empty() {
@@ -162,10 +162,8 @@ impl App {
         let repaint =
             output.viewport_output.get(&egui::ViewportId::ROOT).map(|viewport| viewport.repaint_delay);
         let repaint = repaint.and_then(|delay| Instant::now().checked_add(delay));
-        self.due = [repaint, (!shown || has_more).then(Instant::now), self.document.play()]
-            .into_iter()
-            .flatten()
-            .min();
+        let at_once = (!shown || !self.input.egui_input().events.is_empty()).then(Instant::now);
+        self.due = [repaint, at_once, self.document.play()].into_iter().flatten().min();
         self.give_orders(is_fresh);
         if self.title != self.document.title {
             self.title.clone_from(&self.document.title);
@@ -175,8 +173,8 @@ impl App {
     }
 
     /// egui sees a drag only if its press, its way and its release come in frames of their own, which slow
-    /// frames would merge. So later ones are kept for the next frame. Also returns whether any is.
-    fn take_input(&mut self) -> (egui::RawInput, bool) {
+    /// frames would merge. So later ones are kept for the next frame.
+    fn take_input(&mut self) -> egui::RawInput {
         use egui::Event::{PointerButton, PointerMoved};
         let mut input = self.input.take_egui_input(&self.window);
         let (mut pressed, mut moved) = (false, false);
@@ -195,7 +193,7 @@ impl App {
         if let Some(cut) = cut {
             self.input.egui_input_mut().events = input.events.split_off(cut);
         }
-        (input, cut.is_some())
+        input
     }
 
     /// Returns whether there is a new picture.
